@@ -1,0 +1,1 @@
+"""Determinant quantum Monte Carlo for sign-free Hubbard models, with finite variance."""

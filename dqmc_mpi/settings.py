@@ -1,0 +1,104 @@
+"""The input keys, their types and their defaults.
+
+`None` and "auto" mean "choose for me"; `sampling.resolve` replaces them with values.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+Auto = Literal["auto"]
+Count = Annotated[int, Meta(ge=1)]
+Index = Annotated[int, Meta(ge=0)]
+Positive = Annotated[float, Meta(gt=0)]
+NonNegative = Annotated[float, Meta(ge=0)]
+Boundary = Literal["periodic", "antiperiodic", "open"] | float
+# TOML and JSON have no complex numbers, so an entry may be a [real, imaginary] pair.
+Matrix = tuple[tuple[float | tuple[float, float], ...], ...]
+
+
+class _Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """A table of the input file."""
+
+
+class LatticeSettings(_Section, frozen=True):
+    kind: Literal["chain", "square", "cubic", "honeycomb", "triangular", "custom"] = "square"
+    size: tuple[Count, ...] | None = None
+    boundary: tuple[Boundary, ...] | None = None
+    bonds: tuple[tuple[float, ...], ...] | None = None
+    onsite: tuple[float, ...] | None = None
+
+
+class ModelSettings(_Section, frozen=True):
+    t: float = 1.0
+    t2: float = 0.0
+    t3: float = 0.0
+    U: float = 4.0
+    flavors: Count = 2
+    particles: Count | None = None
+    mu: float | None = None
+    density: Positive | None = None
+
+
+class AlgorithmSettings(_Section, frozen=True):
+    dtau: Positive = 0.05
+    projection: Positive | None = None
+    beta: Positive | None = None
+    channel: Literal["auto", "real", "complex"] = "auto"
+    trial: Auto | Matrix = "auto"
+    proposal: Literal["auto", "metropolis", "heat-bath"] = "auto"
+    stabilizer: Literal["lu", "qr"] = "lu"
+    interval: Auto | Count = "auto"
+    tolerance: Positive = 1e-8
+    block: Auto | Count = "auto"
+
+
+class BridgeTerm(_Section, frozen=True):
+    """`weight` exp(v) of a custom bridge; v has the matrix `generator` on `sites`."""
+
+    sites: tuple[Index, ...]
+    generator: Matrix
+    weight: float = 1.0
+    even_generator: Matrix | None = None
+
+
+class BridgeSettings(_Section, frozen=True):
+    kind: Literal[
+        "auto", "none", "density", "hopping", "all-pairs", "evolution", "taylor", "sub-mc", "custom"
+    ] = "auto"
+    strength: Auto | Positive = "auto"
+    window: Auto | NonNegative = "auto"
+    spacing: Auto | Positive = "auto"
+    separation: tuple[int, ...] | None = None
+    emphasis: Auto | NonNegative = "auto"
+    reference_energy: float | None = None
+    threshold: NonNegative = 0.5
+    samples: Count = 1000
+    terms: tuple[BridgeTerm, ...] | None = None
+    left: Matrix | None = None
+    right: Matrix | None = None
+
+
+class MeasureSettings(_Section, frozen=True):
+    max_tau: NonNegative = 0.0
+    tau_step: Auto | Positive = "auto"
+
+
+class RunSettings(_Section, frozen=True):
+    sweeps: Count = 2000
+    warmup: Index = 200
+    chains: Count | None = None
+    seed: Index | None = None
+    bins: Count = 32
+    checkpoint_interval: Positive = 600.0
+
+
+class Settings(_Section, frozen=True):
+    """One point of a simulation: every input key."""
+
+    lattice: LatticeSettings = field(default_factory=LatticeSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    algorithm: AlgorithmSettings = field(default_factory=AlgorithmSettings)
+    bridge: BridgeSettings = field(default_factory=BridgeSettings)
+    measure: MeasureSettings = field(default_factory=MeasureSettings)
+    run: RunSettings = field(default_factory=RunSettings)
