@@ -1,0 +1,75 @@
+"""The jackknife, for the pooled ratio and for any function of several means."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arguments import Floats, as_floats, check_confidence
+from .factors import student_factor
+from .pool import Pool
+from .result import TWO_SIGMA, Estimate
+from .summary import norm
+
+
+@dataclass(frozen=True)
+class BinnedError:
+    """The standard error of a pooled ratio, and the shape of the bins behind it."""
+
+    error: float
+    bins: int
+    effective_bins: float  # fewer than `bins` when their lengths differ
+    skewness: float  # of the mean, not of one bin: between -1 and 1
+
+
+def jackknife(
+    bins: ArrayLike, function: Callable[[Floats], float], *, confidence: float = TWO_SIGMA
+) -> Estimate:
+    """Estimate `function` of the column means of `bins`, of shape (n_bins, n_columns).
+
+    The bins must be independent and have a finite variance. The mean is the function of the
+    full means, without a bias correction, and the interval is Student's.
+    """
+    check_confidence(confidence)
+    table = as_floats(bins, "bins", dimensions=2)
+    count = len(table)
+    if count == 0:
+        raise ValueError("there are no bins to analyze")
+    means = table.mean(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = float(function(means.copy()))
+        left_out = means + (means - table) / (count - 1) if count > 1 else table[:0]
+        replicas = np.array([float(function(row)) for row in left_out])
+    if count == 1:
+        problem = "one bin gives no error bar: run longer"
+    elif not (math.isfinite(mean) and np.isfinite(replicas).all()):
+        problem = "the function is not finite on all jackknife samples, so there is no error bar"
+    else:
+        error = _spread(replicas)
+        reach = student_factor(count, confidence) * error
+        interval = (mean - reach, mean + reach)
+        return Estimate(mean, error, interval, confidence, samples=count, reason=f"{count} bins")
+    return Estimate(mean, math.nan, None, confidence, samples=count, warnings=(problem,))
+
+
+def binned_error(pool: Pool, bins: int) -> BinnedError:
+    starts = pool.bin_starts(bins)
+    sums, weights, counts = (
+        np.add.reduceat(values, starts) for values in (pool.sums, pool.weights, pool.counts)
+    )
+    remaining = pool.samples - weights
+    if remaining.min() <= 1e-9 * pool.samples:  # no ratio is left without that bin: linearize
+        remaining = np.full(len(sums), pool.samples * (1 - 1 / max(len(sums), 2)))
+    size = norm(sums)
+    return BinnedError(
+        error=pool.unit * _spread(sums / remaining),
+        bins=len(starts),
+        effective_bins=float(pool.samples**2 / (counts @ counts)),
+        skewness=float(((sums / size) ** 3).sum()) if size else 0.0,
+    )
+
+
+def _spread(replicas: Floats) -> float:
+    return math.sqrt(1 - 1 / len(replicas)) * norm(replicas - replicas.mean())

@@ -1,0 +1,79 @@
+"""The result of every interval method, and its JSON form."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+TWO_SIGMA = 0.9545
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean with its standard error and the confidence interval to trust.
+
+    `interval` is None when the mean does not exist or one sample cannot give an error;
+    `warnings` then says which. `tail_index` and `skew` are None without a heavy tail.
+    `autocorrelation_time` counts samples, and is 1/2 for independent ones.
+    """
+
+    mean: float
+    error: float
+    interval: tuple[float, float] | None
+    confidence: float = TWO_SIGMA
+    method: str = "jackknife"
+    samples: int = 0
+    tail_index: float | None = None
+    skew: float | None = None
+    autocorrelation_time: float | None = None
+    reason: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as strict JSON values: a number that is not finite becomes None."""
+        ends = [_finite(end) for end in self.interval or (None,)]
+        return {
+            "mean": _finite(self.mean),
+            "error": _finite(self.error),
+            "interval": None if None in ends else ends,
+            "confidence": float(self.confidence),
+            "method": self.method,
+            "samples": int(self.samples),
+            "tail_index": _finite(self.tail_index),
+            "skew": _finite(self.skew),
+            "autocorrelation_time": _finite(self.autocorrelation_time),
+            "reason": self.reason,
+            "warnings": list(self.warnings),
+        }
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "Estimate":
+        """Invert `to_dict`. A null mean or error becomes NaN."""
+        try:
+            interval = fields["interval"]
+            return cls(
+                mean=math.nan if fields["mean"] is None else float(fields["mean"]),
+                error=math.nan if fields["error"] is None else float(fields["error"]),
+                interval=None if interval is None else (float(interval[0]), float(interval[1])),
+                confidence=float(fields["confidence"]),
+                method=str(fields["method"]),
+                samples=int(fields["samples"]),
+                tail_index=_finite(fields.get("tail_index")),
+                skew=_finite(fields.get("skew")),
+                autocorrelation_time=_finite(fields.get("autocorrelation_time")),
+                reason=str(fields.get("reason", "")),
+                warnings=tuple(fields.get("warnings", ())),
+            )
+        except (KeyError, IndexError, TypeError) as error:
+            raise ValueError(f"not a stored estimate: missing or malformed {error}") from error
+
+
+def no_mean_warning(alpha: float) -> str:
+    return (
+        f"the mean does not exist at tail index {alpha:.3g} (at most 1), so there is no interval: "
+        "the sample average will not settle however long the run"
+    )
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
