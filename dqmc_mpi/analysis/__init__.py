@@ -1,0 +1,1 @@
+"""From what the chains measured to estimates."""

@@ -1,0 +1,1 @@
+"""Chains over ranks: planning, deadlines, signals and the gather."""

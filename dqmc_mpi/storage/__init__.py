@@ -1,0 +1,1 @@
+"""Files: input, checkpoints, results, and the series of other codes."""

@@ -1,0 +1,124 @@
+"""Checks of names and types against `Settings`, with messages that say what to write."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import inspect
+
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.settings import Settings
+from dqmc_mpi.storage.input.matrices import MAX_ENTRIES
+
+KEY_TYPES: dict[str, Any] = {
+    f"{section.name}.{field.name}": field.type
+    for section in msgspec.structs.fields(Settings)
+    for field in msgspec.structs.fields(section.type)
+}
+_MAX_DEPTH = 8
+_UPPER_LIMITS = {
+    "run.chains": 1 << 16,
+    "run.sweeps": 10**12,
+    "run.warmup": 10**12,
+    "run.bins": 4096,
+}
+
+
+def unknown_key(key: str, known: Iterable[str] = KEY_TYPES) -> InputError:
+    """The error for a key that does not exist, with the likeliest one that does."""
+    known = list(known)
+    section, _, name = key.lower().rpartition(".")
+    by_case = {candidate.lower(): candidate for candidate in known}
+    by_name = [candidate for candidate in known if candidate.lower().endswith(f".{name}")]
+    sibling_names = [c.partition(".")[2] for c in by_case if c.startswith(f"{section}.")]
+    if section and not sibling_names:
+        close = difflib.get_close_matches(key.lower(), by_case, n=1, cutoff=0.75)
+    elif section:
+        close = [f"{section}.{c}" for c in difflib.get_close_matches(name, sibling_names, n=1)]
+    else:
+        names = {candidate.partition(".")[2]: candidate for candidate in by_case}
+        close = [names[c] for c in difflib.get_close_matches(name, names, n=1)]
+    if guesses := by_name or [by_case[candidate] for candidate in close]:
+        remedy = f"Did you mean {' or '.join(guesses)}?"
+    elif sibling_names:
+        siblings = (by_case[f"{section}.{sibling}"].partition(".")[2] for sibling in sibling_names)
+        remedy = f"[{section}] has: {', '.join(siblings)}."
+    else:
+        sections = dict.fromkeys(candidate.partition(".")[0] for candidate in known)
+        remedy = f"The sections are: {', '.join(sections)}."
+    return InputError(f"unknown key {key[:80]}. {remedy}")
+
+
+def plain(value: object, key: str, depth: int = 0) -> object:
+    """`value` in TOML's types: arrays become lists and complex numbers [real, imaginary]."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.size > MAX_ENTRIES:
+            raise InputError(f"{key} has {value.size} entries, over the limit of {MAX_ENTRIES}.")
+        value = value.tolist()
+    if depth > _MAX_DEPTH:
+        raise InputError(f"{key} is nested too deeply. {_expectation(key)}")
+    if isinstance(value, complex):
+        parts = [value.real, value.imag] if value.imag else value.real
+        return plain(parts, key, depth)
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise InputError(f"{key} holds {value}. Give a finite number.")
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value  # sweeps = 1e6
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{key} holds an integer beyond 64 bits. Give a smaller number.")
+    if isinstance(value, list | tuple | range):
+        return [plain(item, key, depth + 1) for item in value]
+    if isinstance(value, Mapping):
+        return {name: plain(item, key, depth + 1) for name, item in value.items()}
+    return value
+
+
+def typed(value: object, key: str) -> object:
+    """A plain `value` as the type of `key`."""
+    try:
+        result = msgspec.convert(value, KEY_TYPES[key])
+    except msgspec.ValidationError as error:
+        detail = f" ({str(error).replace('`$', f'`{key}')})" if "`$" in str(error) else ""
+        raise InputError(
+            f"{key} = {reprlib.repr(value)} is not valid{detail}. "
+            f"{_expectation(key)}{_spelling(value, key)}"
+        ) from None
+    if key in _UPPER_LIMITS and result is not None and result > _UPPER_LIMITS[key]:
+        raise InputError(f"{key} = {result} is too large. Give at most {_UPPER_LIMITS[key]}.")
+    return result
+
+
+def _expectation(key: str) -> str:
+    return f"Give {_describe(inspect.type_info(KEY_TYPES[key]))}."
+
+
+def _describe(kind: inspect.Type) -> str:
+    match kind:
+        case inspect.UnionType():
+            parts = (part for part in kind.types if not isinstance(part, inspect.NoneType))
+            return " or ".join(map(_describe, parts))
+        case inspect.LiteralType():
+            return " or ".join(f'"{word}"' for word in kind.values)
+        case inspect.IntType() | inspect.FloatType():
+            noun = "a whole number" if isinstance(kind, inspect.IntType) else "a number"
+            if kind.gt is not None:
+                return f"{noun} above {kind.gt}"
+            return noun if kind.ge is None else f"{noun} of at least {kind.ge}"
+        case inspect.VarTupleType():
+            return f"a list, each entry {_describe(kind.item_type)}"
+        case inspect.StructType():
+            return f"a table with the keys {', '.join(field.name for field in kind.fields)}"
+        case _:
+            return "a pair [real, imaginary]"
+
+
+def _spelling(value: object, key: str) -> str:
+    if not isinstance(value, str):
+        return ""
+    words = _expectation(key).split('"')[1::2]
+    close = difflib.get_close_matches(value.lower()[:80], words, n=1)
+    return f' Did you mean "{close[0]}"?' if close and close[0] != value else ""
