@@ -82,7 +82,7 @@ def parameter_file(system: System, options: Options, window: float, bins: int, s
     margin = (slices - max(1, min(slices, round(window / system.dtau)))) // 2
     measured = slices - 2 * margin
     # ALF's path is Theta + Beta + Theta, and it measures within Beta.
-    path = {
+    path: dict[str, object] = {
         "Dtau": system.dtau,
         "Beta": (slices if system.thermal else measured) * system.dtau,
         "Theta": margin * system.dtau,
@@ -100,7 +100,7 @@ def parameter_file(system: System, options: Options, window: float, bins: int, s
         name, groups = "Hubbard_Plain_Vanilla", {"Hubbard_Plain_Vanilla": model | path}
     else:
         spin = options.hamiltonian == "Mz"
-        generic = {
+        generic: dict[str, object] = {
             "Checkerboard": options.checkerboard,
             "N_SUN": system.flavors,
             "N_FL": 2 if spin else 1,
