@@ -1,0 +1,77 @@
+"""Correlations against separation, momentum and imaginary time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial import KDTree, Voronoi
+
+from dqmc_mpi.cli.figures.style import DATA, GUIDE, Array
+
+
+def draw_curve(
+    axes: Axes, positions: Array, mean: Array, error: Array, joined: bool = True
+) -> None:
+    """Values with bars of one standard error, in the order of their positions."""
+    order = np.argsort(positions, kind="stable")
+    axes.errorbar(
+        positions[order],
+        mean[order],
+        error[order],
+        fmt="o-" if joined else "o",
+        color=DATA,
+        markersize=3.5,
+        linewidth=0.8,
+        capsize=2,
+    )
+    if mean.min() < 0 < mean.max():
+        axes.axhline(0, color=GUIDE, linewidth=0.5)
+
+
+def draw_map(axes: Axes, points: Array, values: Array) -> None:
+    """Values on points of a plane, each coloring its own cell, so that any lattice fits."""
+    points, first = np.unique(points.round(9), axis=0, return_index=True)
+    values = values[first]
+    signed = values.min() < -0.02 * np.abs(values).max() and values.max() > 0
+    cells = PolyCollection(
+        _cells(points),
+        array=values,
+        cmap="RdBu_r" if signed else "viridis",
+        norm=CenteredNorm() if signed else Normalize(),
+        edgecolors="white",
+        linewidths=0.3,
+    )
+    axes.add_collection(cells)
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    axes.figure.colorbar(cells, ax=axes, shrink=0.9)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
+
+
+def draw_decay(axes: Axes, tau: Array, mean: Array, error: Array) -> None:
+    """A time-displaced curve with a band of one standard error, logarithmic if it falls far."""
+    axes.fill_between(tau, mean - error, mean + error, color=DATA, alpha=0.25, linewidth=0)
+    axes.plot(tau, mean, "o-", color=DATA, markersize=2.5, linewidth=0.8)
+    resolved = mean[mean > error]
+    if len(resolved) > 1 and np.all(mean > -3 * error) and resolved.max() > 20 * resolved.min():
+        axes.set(yscale="log", ylim=(resolved.min() / 3, resolved.max() * 1.5))
+    axes.set_xlabel(r"$\tau$")
+
+
+def _cells(points: Array) -> list[Array]:
+    """Voronoi cells. Ghost points continue the grid by one step, which closes the outer ones."""
+    distances, neighbors = KDTree(points).query(points, k=min(len(points), 9))
+    steps = (points[neighbors[:, 1:]] - points[:, None]).reshape(-1, 2)
+    steps = np.vstack([steps, points[1:] - points[0]])
+    shortest = distances[:, 1].min()
+    steps = np.unique(np.vstack([steps, -steps]).round(6), axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    # The shortest steps, and on a rectangular grid those across them.
+    across = np.abs(steps @ [[0, 1], [-1, 0]] @ steps[lengths.argmin()]) > 1e-4 * shortest**2
+    steps = steps[lengths <= 1.5 * lengths[across].min()]
+    ghosts = np.unique((points[:, None] + steps).reshape(-1, 2).round(5), axis=0)
+    ghosts = ghosts[KDTree(points).query(ghosts)[0] > 0.1 * shortest]
+    diagram = Voronoi(np.vstack([points, ghosts]))
+    return [diagram.vertices[diagram.regions[n]] for n in diagram.point_region[: len(points)]]

@@ -1,0 +1,151 @@
+"""New estimates from stored samples: those of files, of a run, or of a scan."""
+
+import argparse
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from dqmc_mpi.analysis.extrapolation import extrapolate_scan
+from dqmc_mpi.cli import sources
+from dqmc_mpi.cli.tables import estimate_table
+from dqmc_mpi.cli.tail_report import diagnose_tails, tail_table
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.stats import Estimate
+from dqmc_mpi.storage.results import Extrapolation, Results, ScanPoint, ScanResults
+from dqmc_mpi.storage.series.chains import Series, find_column, read_series
+from dqmc_mpi.storage.series.table import listing
+
+
+@dataclass
+class Report:
+    input: dict[str, Any]
+    warnings: list[str]
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    tails: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        observables = _entries(self.estimates)
+        for name, tails in self.tails.items():
+            observables[name]["tails"] = tails
+        return {"input": self.input, "observables": observables, "warnings": self.warnings}
+
+    def text(self) -> str:
+        tables = [estimate_table(self.estimates)]
+        if self.tails:
+            tables.append(tail_table(self.tails))
+        reasons = [
+            f"{name}: {estimate.reason}"
+            for name, estimate in self.estimates.items()
+            if estimate.reason and (name in self.tails or estimate.tail_index is not None)
+        ]
+        return "\n\n".join(filter(None, [*tables, "\n".join(reasons)]))
+
+
+@dataclass
+class ScanReport:
+    scan: ScanResults
+    reports: list[Report]
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [
+            {"values": values, "folder": run.folder.name, **report.to_dict()}
+            for (values, run), report in zip(self.scan.points, self.reports, strict=True)
+        ]
+        limits = [
+            {"values": values, "observables": _entries(estimates), "slopes": slopes}
+            for values, estimates, slopes in self.scan.extrapolations
+        ]
+        warnings = list(self.scan.warnings)
+        return {
+            "scan": self.scan.keys,
+            "points": points,
+            "extrapolations": limits,
+            "warnings": warnings,
+        }
+
+    def text(self) -> str:
+        points = zip(self.scan.points, self.reports, strict=True)
+        parts = [f"{_heading(point.values)}\n{report.text()}" for point, report in points]
+        for limit in self.scan.extrapolations:
+            parts.append(f"{_limit_heading(limit)}\n{estimate_table(limit.observables)}")
+        return "\n\n".join(parts)
+
+
+def _entries(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
+    return {name: estimate.to_dict() for name, estimate in estimates.items()}
+
+
+def analyze_files(arguments: argparse.Namespace) -> Report:
+    series, notes = read_series(arguments.paths, sources.file_selection(arguments))
+    options = {key: value for key, value in vars(arguments).items() if key != "json"}
+    report = Report(options, notes)
+    _add_estimates(report, series.items(), arguments)
+    return report
+
+
+def analyze_run(run: Results, arguments: argparse.Namespace) -> Report:
+    names = sources.chosen_observables(run, arguments.column)
+    # Warnings on single observables are found anew; those on the run as a whole still hold.
+    stale = tuple(text for estimate in run.observables.values() for text in estimate.warnings)
+    report = Report(run.input, [text for text in run.warnings if not text.endswith(stale)])
+    _add_estimates(report, sources.run_series(run, names, arguments.skip), arguments)
+    stored = [name for name in names if name not in report.estimates]
+    if stored and sources.changes_the_analysis(arguments):
+        message = (
+            f"{listing(stored)}: stored without per-sweep samples, so these options cannot apply"
+        )
+        if arguments.column:
+            raise InputError(f"{message}. Pick other observables, or give no other options.")
+        report.warnings.append(f"{message}; left out.")
+    else:
+        for name in stored:
+            _add(report, name, run.observables[name])
+    return report
+
+
+def analyze_scan(scan: ScanResults, arguments: argparse.Namespace) -> ScanReport:
+    names = list(dict.fromkeys(name for p in scan.points for name in p.results.observables))
+    chosen = [find_column(column, names, str(scan.folder)) for column in arguments.column]
+    points, reports, warnings = [], [], []
+    for values, run in scan.points:
+        # Points may differ in their observables, or have none after an early stop.
+        columns = [name for name in chosen if name in run.observables]
+        report = Report(run.input, list(run.warnings))
+        if columns or (run.observables and not chosen):
+            report = analyze_run(run, argparse.Namespace(**vars(arguments) | {"column": columns}))
+        points.append(ScanPoint(values, replace(run, observables=report.estimates)))
+        reports.append(report)
+        warnings += [f"{run.folder.name}: {text}" for text in report.warnings]
+    limits = tuple(extrapolate_scan(points))
+    for limit in limits:
+        for name, estimate in limit.observables.items():
+            warnings += [f"{_limit_heading(limit)}: {name}: {text}" for text in estimate.warnings]
+    scan = replace(scan, points=tuple(points), extrapolations=limits, warnings=tuple(warnings))
+    return ScanReport(scan, reports)
+
+
+def _heading(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())
+
+
+def _limit_heading(limit: Extrapolation) -> str:
+    return ", ".join(filter(None, [_heading(limit.values), "dtau -> 0"]))
+
+
+def _add_estimates(
+    report: Report, columns: Iterable[tuple[str, Series]], arguments: argparse.Namespace
+) -> None:
+    for name, series in columns:
+        estimate = sources.estimate_series(name, series, arguments)
+        if series.remark:
+            estimate = replace(estimate, warnings=(series.remark,))
+        elif arguments.tails:
+            samples = sources.effective_samples(series, estimate.mean)
+            skew = series.skew if arguments.skew is None else arguments.skew
+            report.tails[name] = diagnose_tails(samples, skew, arguments.seed)
+        _add(report, name, estimate)
+
+
+def _add(report: Report, name: str, estimate: Estimate) -> None:
+    report.estimates[name] = estimate
+    report.warnings.extend(f"{name}: {warning}" for warning in estimate.warnings)
