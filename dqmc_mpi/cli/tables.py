@@ -1,13 +1,16 @@
 """Estimates as text tables."""
 
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dqmc_mpi.stats import Estimate
+    from dqmc_mpi.storage.results import Results, ScanResults
 
 _MOST_DIGITS = 12
+_WIDEST_VALUE = 60
 
 
 def text_table(rows: Iterable[Sequence[str]], headers: Sequence[str] = ()) -> str:
@@ -23,6 +26,35 @@ def estimate_table(estimates: Mapping[str, "Estimate"]) -> str:
     interval = f"{100 * levels.pop():g}% interval" if len(levels) == 1 else "interval"
     headers = ["observable", "mean", "error", interval, "method", "tail index"]
     return text_table((_row(name, estimate) for name, estimate in estimates.items()), headers)
+
+
+def results_text(results: "Results | ScanResults") -> str:
+    """The table of a run, or those of a scan's points and extrapolations."""
+    from dqmc_mpi.storage.results import Results  # `--help` does without NumPy.
+
+    if isinstance(results, Results):
+        return titled_table("", results.observables)
+    parts = [(point.values, point.results.observables) for point in results.points]
+    parts += [
+        (limit.values | {"algorithm.dtau": "0 (extrapolated)"}, limit.observables)
+        for limit in results.extrapolations
+    ]
+    return "\n\n".join(titled_table(point_title(values), table) for values, table in parts)
+
+
+def titled_table(title: str, estimates: Mapping[str, "Estimate"]) -> str:
+    table = estimate_table(estimates) if estimates else "nothing has been measured yet"
+    return f"{title}\n{table}" if title else table
+
+
+def point_title(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
+
+
+def value_text(value: object) -> str:
+    """An input value, with large matrices cut short."""
+    text = value if isinstance(value, str) else json.dumps(value)
+    return text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..."
 
 
 def _row(name: str, estimate: "Estimate") -> list[str]:

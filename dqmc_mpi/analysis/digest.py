@@ -1,0 +1,118 @@
+"""What the analysis needs of each chain, in a size that does not grow with the run."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dqmc_mpi import sampling, stats
+from dqmc_mpi.storage.folder import StoredRun
+
+Floats = NDArray[np.float64]
+
+MOST_BINS = 128
+_MOST_VALUES_AT_ONCE = 1 << 21
+
+
+@dataclass(frozen=True)
+class ChainRecord:
+    """How far a chain has come, and how well."""
+
+    sweeps: int = 0
+    samples: int = 0
+    cpu_seconds: float = 0.0
+    warmup_cpu_seconds: float = 0.0
+    diagnostics: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ChainDigest:
+    """A chain's summaries by observable, and its share of the run's bins.
+
+    A row of `scalar_bins` holds the sums of the series' columns, then the number of sweeps.
+    """
+
+    record: ChainRecord = field(default_factory=ChainRecord)
+    summaries: dict[str, stats.ChainSummary] = field(default_factory=dict)
+    scalar_bins: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    correlation_bins: Floats = field(default_factory=lambda: np.empty((0, 0)))
+
+
+@dataclass
+class RunDigest:
+    """All chains of a run, with their bins merged to at most `MOST_BINS` rows."""
+
+    records: list[ChainRecord] = field(default_factory=list)
+    summaries: dict[str, list[stats.ChainSummary]] = field(default_factory=dict)
+    scalar_bins: list[Floats] = field(default_factory=list)
+    correlation_bins: list[Floats] = field(default_factory=list)
+
+
+def digest_chain(run: StoredRun, chain: int) -> ChainDigest:
+    """Digest the newest checkpoint, so that results describe exactly what is on disk."""
+    manifest, files = run.manifest, run.files(chain)
+    checkpoint = files.latest()[0] if manifest.columns else None
+    if checkpoint is None:
+        return ChainDigest()
+    header, state = checkpoint.header, checkpoint.state
+    record = ChainRecord(
+        header.sweeps,
+        header.rows,
+        header.cpu_seconds,
+        header.warmup_cpu_seconds,
+        sampling.diagnostics(state),
+    )
+    if header.rows == 0:
+        return ChainDigest(record)
+
+    # A long series is read again for each column, and never held whole.
+    is_short = header.rows * len(manifest.columns) <= _MOST_VALUES_AT_ONCE
+    held = list(files.blocks(header.rows)) if is_short else []
+
+    def column(name: str) -> Floats:
+        place = manifest.columns.index(name)
+        return np.concatenate([rows[:, place].copy() for rows in held or files.blocks(header.rows)])
+
+    summaries = {
+        name: stats.summarize(
+            column(recipe.numerator),
+            column(recipe.denominator) if recipe.denominator else None,
+            chains=manifest.chains,
+        )
+        for name, recipe in manifest.observables.items()
+    }
+    bins = min(manifest.settings.run.bins, max(1, MOST_BINS // manifest.chains))
+    sums = [_merged(column(name), bins) for name in manifest.columns]
+    scalar_bins = np.column_stack([*sums, _merged(np.ones(header.rows), bins)])
+    correlation_bins = _merged(sampling.correlation_bins(state), bins)
+    return ChainDigest(record, summaries, scalar_bins, correlation_bins)
+
+
+def _merged(rows: Floats, most: int) -> Floats:
+    """Sums of consecutive rows, at most `most` of them."""
+    if len(rows) <= most:
+        return rows
+    return np.add.reduceat(rows, np.arange(most) * len(rows) // most)
+
+
+def collect(digests: Iterable[ChainDigest], chains: int) -> RunDigest:
+    """Take the chains' digests one by one, in chain order, which fixes every rounding."""
+    total = RunDigest()
+    chains_per_bin = -(-chains // MOST_BINS)
+    scalar_bins: dict[tuple[int, int], Floats] = {}
+    correlation_bins: dict[tuple[int, int], Floats] = {}
+    for chain, digest in enumerate(digests):
+        total.records.append(digest.record)
+        for name, summary in digest.summaries.items():
+            total.summaries.setdefault(name, []).append(summary)
+        for bins, rows in (
+            (scalar_bins, digest.scalar_bins),
+            (correlation_bins, digest.correlation_bins),
+        ):
+            for place, row in enumerate(rows):
+                key = (chain // chains_per_bin, place)
+                bins[key] = bins[key] + row if key in bins else row
+    total.scalar_bins = list(scalar_bins.values())
+    total.correlation_bins = list(correlation_bins.values())
+    return total

@@ -1,0 +1,92 @@
+"""run.json and scan.json: what a folder's chains are sampling."""
+
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.settings import Settings
+from dqmc_mpi.storage.atomic import write_json
+from dqmc_mpi.storage.results import require_format
+
+# Covers the manifests and the chains' files, including the arrays of a chain's state.
+FOLDER_FORMAT = 1
+RUN_NAME = "run.json"
+SCAN_NAME = "scan.json"
+
+
+class Recipe(Struct, frozen=True):
+    """How an observable follows from the series, and what theory says about its tail."""
+
+    numerator: str
+    denominator: str | None
+    tail_index: float | None
+    skew: float | None
+
+
+class _Versioned(Struct, frozen=True, kw_only=True):
+    format: int = FOLDER_FORMAT
+
+
+class RunManifest(_Versioned, frozen=True, kw_only=True):
+    """One point: its input as `requested`, as `resolved`, and as calibrated in `settings`.
+
+    `columns` is empty until the point is calibrated and ready to be sampled.
+    """
+
+    stream: int
+    requested: Settings
+    resolved: Settings
+    settings: Settings
+    columns: tuple[str, ...] = ()
+    observables: dict[str, Recipe] = {}
+
+    @property
+    def chains(self) -> int:
+        assert self.settings.run.chains is not None
+        return self.settings.run.chains
+
+    @property
+    def sweeps(self) -> int:
+        """What each chain has to do, warm-up included."""
+        return self.settings.run.warmup + self.settings.run.sweeps
+
+
+class ScanManifest(_Versioned, frozen=True, kw_only=True):
+    """The scanned `keys`, their values by point folder, and the defaults that points share."""
+
+    keys: tuple[str, ...]
+    points: dict[str, dict[str, Any]]
+    seed: int
+    chains: int
+
+
+_Manifest = TypeVar("_Manifest", bound=_Versioned)
+
+
+def read_run_manifest(folder: Path) -> RunManifest | None:
+    return _read(folder / RUN_NAME, RunManifest)
+
+
+def read_scan_manifest(folder: Path) -> ScanManifest | None:
+    return _read(folder / SCAN_NAME, ScanManifest)
+
+
+def write_manifest(folder: Path, manifest: RunManifest | ScanManifest) -> None:
+    name = RUN_NAME if isinstance(manifest, RunManifest) else SCAN_NAME
+    write_json(folder / name, msgspec.to_builtins(manifest))
+
+
+def _read(path: Path, kind: type[_Manifest]) -> _Manifest | None:
+    try:
+        data = path.read_bytes()
+        require_format(msgspec.json.decode(data, type=_Versioned).format, FOLDER_FORMAT, path)
+        return msgspec.json.decode(data, type=kind)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, UnicodeDecodeError, msgspec.MsgspecError) as error:
+        raise InputError(
+            f"cannot read {path}: {error}. Restore it from a backup, or choose another --output."
+        ) from None
