@@ -4,10 +4,11 @@ Plain arrays go in and typed results come out. Bad arguments raise ValueError.
 """
 
 from .diagnostics import autocorrelation_time, bin_length, hill, r_hat, tail_skew
-from .estimation import METHODS, combine, estimate
+from .estimation import combine, estimate
 from .factors import Factors, rescale, tail_factors
 from .leave_one_out import jackknife
 from .power_law import PowerLawFit, fit_power_law
+from .request import METHODS
 from .result import Estimate
 from .stable import stable_scale, tail_coefficient
 from .stable_fit import StableFit, fit_stable

@@ -1,25 +1,14 @@
-"""Choose the reach of an interval from theory's tail or the samples' own."""
+"""Turn the requested method and the verdict on the tail into the factors of an interval."""
 
 from dataclasses import dataclass
 
 from .factors import Factors, student_factor, tail_factors
 from .leave_one_out import BinnedError
 from .pool import Pool
-from .result import no_mean_warning
-from .tails import block_extremes, hill_of, skew_of
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the caller asked for."""
-
-    method: str
-    alpha: float | None
-    skew: float | None
-    confidence: float
-    seed: int
-    bins: int | None = None
-    resample_size: int | None = None
+from .reach import finite_variance_reach, fitted_tail_reach, known_tail_reach
+from .request import RESAMPLING_METHODS, Request
+from .resampling import default_size, few_block_warnings, independent_blocks, resampled_factors
+from .verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -28,25 +17,51 @@ class Choice:
 
     method: str
     factors: Factors | None
-    reason: str
-    tail_index: float | None = None
-    skew: float | None = None
+    detail: str
     warnings: tuple[str, ...] = ()
 
 
-def choose(pool: Pool, time: float, binned: BinnedError, request: Request) -> Choice:
-    extremes = block_extremes(pool, time)
-    skew = skew_of(extremes).skew if request.skew is None else request.skew
-    alpha, source = request.alpha, "given"
-    if alpha is None and (fit := hill_of(pool, extremes, 1 if skew >= 0 else -1)):
-        alpha, source = fit.alpha, "fitted"
-    if alpha is None or alpha >= 2 or request.method == "jackknife":
-        factor = student_factor(binned.effective_bins, request.confidence)
-        return Choice("jackknife", Factors(factor, factor), "no heavy tail")
-    reason = f"{source} tail index {alpha:.3g}"
-    if alpha <= 1:
-        return Choice("tail-aware", None, reason, alpha, skew, (no_mean_warning(alpha),))
-    factors = tail_factors(
-        alpha, skew, binned.bins, confidence=request.confidence, seed=request.seed
-    )
-    return Choice("tail-aware", factors, reason, alpha, skew)
+def choose(pool: Pool, time: float, binned: BinnedError, tail: Verdict, request: Request) -> Choice:
+    if tail.alpha is not None and tail.alpha <= 1:
+        method = "tail-aware" if request.method == "auto" else request.method
+        return Choice(method, None, "the mean does not exist")
+    if request.method in RESAMPLING_METHODS:
+        return _resampled(pool, time, binned, request)
+    if request.method == "jackknife":
+        lopsided = tail.alpha is not None and tail.skew != 0
+        warning = "the plain jackknife interval is too short on the tail's side: use auto"
+        return _student(binned, request, (warning,) if lopsided else ())
+
+    method, confidence, seed = request.method, request.confidence, request.seed
+    if request.alpha is not None and method == "tail-aware":
+        bins = max(2, round(binned.effective_bins))
+        factors = tail_factors(request.alpha, tail.skew, bins, confidence=confidence, seed=seed)
+    elif request.alpha is not None and request.alpha < 2:
+        factors = known_tail_reach(binned, request.alpha, tail.skew, confidence, seed)
+    elif request.alpha is None and tail.fit is not None:
+        factors = fitted_tail_reach(binned, tail.fit, tail.skew, confidence, seed)
+    else:
+        factors = finite_variance_reach(binned, tail.skew, confidence)
+    if method == "auto":
+        method = "jackknife" if tail.alpha is None else "tail-aware"
+    return Choice(method, factors, f"{method} over {binned.bins} bins")
+
+
+def _student(binned: BinnedError, request: Request, warnings: tuple[str, ...]) -> Choice:
+    factor = student_factor(binned.effective_bins, request.confidence)
+    detail = f"jackknife over {binned.bins} bins"
+    return Choice("jackknife", Factors(factor, factor), detail, warnings)
+
+
+def _resampled(pool: Pool, time: float, binned: BinnedError, request: Request) -> Choice:
+    sums = independent_blocks(pool, time, request.bins)
+    size = request.resample_size or default_size(len(sums))
+    if size >= len(sums) and request.resample_size:
+        raise ValueError(f"resample_size must be below the {len(sums)} blocks, not {size}")
+    replace = request.method == "m-out-of-n"
+    factors = resampled_factors(sums, size, replace, request.confidence, request.seed)
+    if factors is None:
+        warning = f"too few samples differ for {request.method}, so this is the plain jackknife"
+        return _student(binned, request, (warning,))
+    detail = f"{request.method} with {size} of {len(sums)} blocks"
+    return Choice(request.method, factors, detail, few_block_warnings(len(sums)))

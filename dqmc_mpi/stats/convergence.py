@@ -134,4 +134,4 @@ def _variance_ratio(scores: Floats) -> float:
     within = float(scores.var(axis=1, ddof=1).mean())
     if within < 1e-20:
         return math.inf if between > 1e-20 else 1.0
-    return between / within
+    return float(between / within)

@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterable
 
-from .arguments import Series, as_chains, check_confidence, check_count, check_tail
+from .arguments import Series, as_chains
 from .autocorrelation import automatic_bins, integrated_time, short_bin_warnings
-from .choice import Request, choose
+from .choice import choose
 from .convergence import convergence_warnings
-from .leave_one_out import binned_error
+from .factors import student_factor
+from .leave_one_out import binned_error, denominator_warnings
 from .pool import Pool, pool_chains
+from .request import Request
 from .result import TWO_SIGMA, Estimate
 from .summary import ChainSummary, blocks_per_chain, digest
+from .verdict import judge_tail
 
-METHODS = ("auto", "jackknife", "tail-aware", "m-out-of-n", "subsampling")
+_FEWEST_SAMPLES = 50
+_MOST_BINS = 1_000_000
+# Rounding errors need not average out, so no error is claimed below this share of the values.
+_LEAST_RELATIVE_ERROR = 1e-13
 
 
 def estimate(
@@ -27,14 +33,32 @@ def estimate(
     confidence: float = TWO_SIGMA,
     seed: int = 0,
 ) -> Estimate:
-    """Estimate the mean of one chain or a list of chains, or the ratio of two pooled sums."""
+    """Estimate the mean of one chain or a list of chains, or the ratio of two pooled sums.
+
+    `method` is one of METHODS. `alpha` and `skew` describe the tail where theory knows it; what
+    is left out comes from the samples. `bins` overrides the automatic number of bins, and
+    `resample_size` the m of the resampling methods.
+    """
+    request = Request(method, alpha, skew, confidence, seed, bins, resample_size)
     chains = as_chains(numerators, "numerators")
-    weights = (
-        [None] * len(chains) if denominators is None else as_chains(denominators, "denominators")
-    )
-    blocks = blocks_per_chain(len(chains))
-    pool = pool_chains([digest(c, w, blocks) for c, w in zip(chains, weights, strict=True)])
-    return _analyze(pool, Request(method, alpha, skew, confidence, seed, bins, resample_size))
+    weights = None if denominators is None else as_chains(denominators, "denominators")
+    if weights is not None and len(weights) != len(chains):
+        raise ValueError(f"{len(chains)} chains of numerators, but {len(weights)} of denominators")
+    blocks = [blocks_per_chain(len(chains))] * len(chains)
+    if bins is not None:
+        samples = sum(map(len, chains))
+        if bins > min(samples, _MOST_BINS):
+            raise ValueError(
+                f"bins must be at most {min(samples, _MOST_BINS)} for {samples} samples, not {bins}"
+            )
+        # Blocks must nest in the bins, and be several where bins straddle chains.
+        shares = [max(1, math.ceil(bins * len(chain) / samples)) for chain in chains]
+        blocks = [share * max(4, math.ceil(blocks[0] / share)) for share in shares]
+    summaries = [
+        digest(chain, None if weights is None else weights[index], blocks[index])
+        for index, chain in enumerate(chains)
+    ]
+    return _analyze(pool_chains(summaries), request)
 
 
 def combine(
@@ -46,39 +70,68 @@ def combine(
     confidence: float = TWO_SIGMA,
     seed: int = 0,
 ) -> Estimate:
-    """Do what `estimate` does, from the chains' summaries alone."""
-    return _analyze(pool_chains(list(summaries)), Request(method, alpha, skew, confidence, seed))
+    """Do what `estimate` does, from the chains' summaries alone. Empty chains are skipped."""
+    request = Request(method, alpha, skew, confidence, seed)
+    return _analyze(pool_chains(list(summaries)), request)
 
 
 def _analyze(pool: Pool, request: Request) -> Estimate:
-    check_confidence(request.confidence)
-    check_tail(request.alpha, request.skew)
-    check_count(request.seed, "seed", 0)
-    mean, confidence = pool.mean, request.confidence
-    if pool.samples == 1:
-        return Estimate(mean, math.nan, None, confidence, samples=1, warnings=("one sample",))
+    mean, confidence, samples = pool.mean, request.confidence, pool.samples
+    if samples == 1:
+        warning = "one sample gives no error bar: run longer"
+        return Estimate(mean, math.nan, None, confidence, samples=1, warnings=(warning,))
     if pool.is_constant:
-        interval = (mean - pool.rounding, mean + pool.rounding)
-        return Estimate(mean, pool.rounding / 2, interval, confidence, samples=pool.samples)
+        return _constant(pool, confidence)
+
     time = integrated_time(pool)
     binned = binned_error(pool, request.bins or automatic_bins(pool, time))
-    choice = choose(pool, time, binned, request)
-    f, error = choice.factors, binned.error
+    tail = judge_tail(pool, time, request.alpha, request.skew)
+    choice = choose(pool, time, binned, tail, request)
+    interval, reason = None, f"{tail.reason}; {choice.detail}"
+    if choice.factors is not None:
+        down, up = choice.factors
+        interval = (mean - down * binned.error, mean + up * binned.error)
+        reason += f", reaching {down:.2f} errors down and {up:.2f} up"
     warnings = (
+        *tail.warnings,
         *choice.warnings,
-        *short_bin_warnings(pool, time, binned.bins),
+        *(_few_sample_warnings(samples) or short_bin_warnings(pool, time, binned.bins)),
+        *denominator_warnings(binned),
         *convergence_warnings(pool),
     )
     return Estimate(
-        mean,
-        error,
-        f and (mean - f.down * error, mean + f.up * error),
-        confidence,
-        choice.method,
-        pool.samples,
-        choice.tail_index,
-        choice.skew,
-        time,
-        choice.reason,
-        warnings,
+        mean=mean,
+        error=binned.error,
+        interval=interval,
+        confidence=confidence,
+        method=choice.method,
+        samples=samples,
+        tail_index=tail.alpha,
+        skew=None if tail.alpha is None else tail.skew,
+        autocorrelation_time=time,
+        reason=reason,
+        warnings=warnings,
     )
+
+
+def _constant(pool: Pool, confidence: float) -> Estimate:
+    binned = binned_error(pool, 16)
+    error = max(binned.error, _LEAST_RELATIVE_ERROR * pool.magnitude)
+    reach = student_factor(binned.effective_bins, confidence) * error
+    return Estimate(
+        mean=pool.mean,
+        error=error,
+        interval=(pool.mean - reach, pool.mean + reach),
+        confidence=confidence,
+        samples=pool.samples,
+        reason="the samples are constant up to rounding",
+    )
+
+
+def _few_sample_warnings(samples: int) -> list[str]:
+    if samples >= _FEWEST_SAMPLES:
+        return []
+    return [
+        f"only {samples} samples: too few to check their tail and correlation, so the interval "
+        "holds only if they are independent bin means"
+    ]

@@ -13,6 +13,8 @@ from .pool import Pool
 from .result import TWO_SIGMA, Estimate
 from .summary import norm
 
+_LARGEST_DENOMINATOR_ERROR = 0.25
+
 
 @dataclass(frozen=True)
 class BinnedError:
@@ -22,6 +24,7 @@ class BinnedError:
     bins: int
     effective_bins: float  # fewer than `bins` when their lengths differ
     skewness: float  # of the mean, not of one bin: between -1 and 1
+    denominator_error: float  # relative
 
 
 def jackknife(
@@ -68,7 +71,17 @@ def binned_error(pool: Pool, bins: int) -> BinnedError:
         bins=len(starts),
         effective_bins=float(pool.samples**2 / (counts @ counts)),
         skewness=float(((sums / size) ** 3).sum()) if size else 0.0,
+        denominator_error=norm(weights - counts) / pool.samples,
     )
+
+
+def denominator_warnings(binned: BinnedError) -> list[str]:
+    if binned.denominator_error < _LARGEST_DENOMINATOR_ERROR:
+        return []
+    return [
+        f"the mean denominator is uncertain by {binned.denominator_error:.0%}, so the ratio is "
+        "biased and its interval unreliable: run longer"
+    ]
 
 
 def _spread(replicas: Floats) -> float:

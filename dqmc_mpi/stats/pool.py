@@ -8,6 +8,9 @@ import numpy as np
 from .arguments import Floats
 from .summary import ChainSummary, block_edges
 
+# Relative scatter that long products of matrices leave in an exact quantity.
+_ROUNDING = 1e-10
+
 
 @dataclass(frozen=True)
 class Pool:
@@ -19,7 +22,7 @@ class Pool:
 
     mean: float
     unit: float
-    rounding: float  # differences below this are rounding errors
+    magnitude: float  # typical size of a sample
     samples: int
     chain_edges: np.ndarray
     counts: Floats
@@ -34,7 +37,11 @@ class Pool:
 
     @property
     def is_constant(self) -> bool:
-        return self.unit <= self.rounding
+        return self.unit <= _ROUNDING * self.magnitude
+
+    @property
+    def is_weighted(self) -> bool:
+        return not np.allclose(self.weights, self.counts, rtol=_ROUNDING, atol=0)
 
     def by_chain(self, values: Floats) -> list[Floats]:
         return np.split(values, self.chain_edges[1:-1])
@@ -46,10 +53,6 @@ class Pool:
         middles = np.cumsum(self.counts) - self.counts / 2
         starts = np.unique(np.searchsorted(middles, block_edges(self.samples, bins)[:-1]))
         return starts[starts < len(self.counts)]
-
-
-# Relative scatter that a few thousand floating-point operations leave in an exact quantity.
-_ROUNDING = 1e-12
 
 
 def pool_chains(summaries: Sequence[ChainSummary]) -> Pool:
@@ -76,7 +79,7 @@ def pool_chains(summaries: Sequence[ChainSummary]) -> Pool:
     return Pool(
         mean=float(chains[0].pivot + shift),
         unit=spread / abs(mean_weight),
-        rounding=_ROUNDING * magnitude / abs(mean_weight),
+        magnitude=magnitude / abs(mean_weight),
         samples=samples,
         chain_edges=np.cumsum([0, *sizes]),
         counts=np.concatenate(counts).astype(np.float64),

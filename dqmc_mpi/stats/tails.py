@@ -8,8 +8,11 @@ import numpy as np
 from .arguments import Floats
 from .pool import Pool
 
-FEWEST_EXTREMES = 10
+_FEWEST_EXTREMES = 10
 _TIMES_PER_BLOCK = 4
+# Twice the log likelihood ratio at which the tail's slope is taken to change.
+_BEND_LIMIT = 12.0
+_FEWEST_BESIDE_BEND = 4
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Extremes:
     above: Floats
     below: Floats
     center: float
+    depth: int  # how many of them may count as the tail
 
     def on(self, side: int) -> Floats:
         return self.above if side > 0 else self.below
@@ -49,14 +53,16 @@ def block_extremes(pool: Pool, time: float) -> Extremes:
     center = float(np.median(pool.sums / pool.counts))
     above = np.maximum.reduceat(pool.highest, starts) - center
     below = center - np.minimum.reduceat(pool.lowest, starts)
-    return Extremes(np.sort(above)[::-1], np.sort(below)[::-1], center)
+    # A square root lets the noise and the bias from the bulk both vanish as the data grow.
+    independent = pool.samples / max(2 * time, 1)
+    depth = int(min(2 * math.sqrt(independent), len(starts) / 4))
+    return Extremes(np.sort(above)[::-1], np.sort(below)[::-1], center, depth)
 
 
 def skew_of(extremes: Extremes) -> TailSkew:
     """Count on which side the largest extremes lie."""
-    count = max(FEWEST_EXTREMES, round(math.sqrt(len(extremes.above))))
-    both = np.sort(np.concatenate([extremes.above[:count], extremes.below[:count]]))[::-1]
-    threshold = both[min(count, len(both)) - 1]
+    count = max(_FEWEST_EXTREMES, extremes.depth // 2)
+    threshold = np.sort(np.append(extremes.above[:count], extremes.below[:count]))[-count:][0]
     above, below = (int((extremes.on(side) >= threshold).sum()) for side in (1, -1))
     total = above + below
     share = (above + 1) / (total + 2)
@@ -64,12 +70,40 @@ def skew_of(extremes: Extremes) -> TailSkew:
 
 
 def hill_of(pool: Pool, extremes: Extremes, side: int) -> HillEstimate | None:
+    """None if too few blocks reach into the tail. A tail that ends in ties has infinite alpha."""
     distances = extremes.on(side)
-    blocks = len(distances)
-    count = min(int((distances > 0).sum()) - 1, blocks // 4, round(3 * math.sqrt(blocks)))
-    if count < FEWEST_EXTREMES or distances[0] == distances[count]:
+    depth = min(extremes.depth, int((distances > 1e-9).sum()) - 1)
+    if depth < _FEWEST_EXTREMES:
         return None
-    alpha = 1 / float(np.log(distances[:count] / distances[count]).mean())
+    count, inverse = _straight_part(distances[: depth + 1], len(distances))
+    alpha = 1 / inverse if inverse > 1e-9 else math.inf
     center = pool.mean + pool.unit * extremes.center
     threshold = pool.unit * float(distances[count])
     return HillEstimate(alpha, alpha / math.sqrt(count), side, center, threshold, count)
+
+
+def _straight_part(distances: Floats, blocks: int) -> tuple[int, float]:
+    """The most extremes that one power law fits, and their mean log spacing 1 / alpha.
+
+    The test is a likelihood ratio for a change of slope, after Grama and Spokoiny (2008).
+    """
+    ranks = np.arange(1, len(distances) + 1)
+    # Block maxima thin out against single samples as they get common (the Frechet law).
+    thinning = np.diff(np.log(-np.log1p(-ranks / (blocks + 1)))) / np.diff(np.log(ranks))
+    spacings = -np.diff(np.log(distances)) * ranks[:-1] / thinning
+    totals = np.cumsum(spacings + 1e-12)
+    count = len(spacings)
+    while count > _FEWEST_EXTREMES and _bend(totals[:count]) > _BEND_LIMIT:
+        count = max(_FEWEST_EXTREMES, int(0.85 * count))
+    return count, float(totals[count - 1] / count)
+
+
+def _bend(totals: Floats) -> float:
+    count = len(totals)
+    outer = np.arange(_FEWEST_BESIDE_BEND, count)
+    inner = count - outer
+    share = totals[outer - 1] / totals[-1]
+    fit = outer * np.log(share / outer) + inner * np.log(np.maximum(1 - share, 1e-300) / inner)
+    # The last few spacings count as a gap above the bulk, but not as ties, which are harmless.
+    telling = (inner >= _FEWEST_BESIDE_BEND) | (share < outer / count)
+    return -2 * float(fit[telling].min() + count * math.log(count))
