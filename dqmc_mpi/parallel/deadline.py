@@ -45,10 +45,11 @@ def slurm_seconds_left() -> float:
     job = os.environ.get("SLURM_JOB_ID", "")
     if job.isdecimal():
         with suppress(OSError, subprocess.SubprocessError, InputError):
-            command = ["squeue", "--noheader", f"--jobs={job}", "--format=%L"]
+            command = ["squeue", "--noheader", f"--jobs={job}", "--format=%A %L"]
             answer = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True)
-            first = answer.stdout.strip().partition("\n")[0]
-            return math.inf if first == "UNLIMITED" else parse_duration(first)
+            # The last task of an array has the array's number, which lists all its tasks.
+            if own := re.search(rf"^\s*{job} +(\S+)", answer.stdout, re.MULTILINE):
+                return math.inf if own[1] == "UNLIMITED" else parse_duration(own[1])
     if end.isdecimal():
         return 0.0
     if job:

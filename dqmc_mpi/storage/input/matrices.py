@@ -11,6 +11,7 @@ from dqmc_mpi.storage.input.text import read_text
 
 MAX_ENTRIES = 1 << 22
 _MAX_TEXT_BYTES = 32 << 20
+_TITLE = re.compile(r"(?!nan\b|inf\b)[^\W\d]", re.IGNORECASE)
 
 
 def read_matrix(path: Path) -> object:
@@ -43,7 +44,7 @@ def _read_rows(path: Path) -> list[list[complex]]:
             raise InputError(f"{path} has more than the limit of {MAX_ENTRIES} numbers.")
         values = [_number(cell) for cell in cells]
         row = [value for value in values if value is not None]
-        if not cells or (not rows and not row and cells[0][:1].isalpha()):
+        if not cells or (not rows and not row and _TITLE.match(cells[0])):
             continue  # A blank line, or a title or header above the first row.
         if len(row) < len(cells):
             raise InputError(

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from dqmc_mpi import InputError
+from dqmc_mpi.storage.input import read_input
+
+BONDS = ((0, 1, 1.5), (1, 2, -0.25))
+
+
+def read_with(tmp_path, section, key, name):
+    path = tmp_path / "in.toml"
+    path.write_text(f'[{section}]\n{key} = "{name}"\n')
+    return getattr(getattr(read_input(path).points[0].settings, section), key)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1 1.5\n1 2 -0.25\n",
+        "# bonds\n\n0, 1, 1.5  # first\n1, 2, -.25",
+        "i,j,t\r\n0,1,1.5\r\n1,2,-0.25\r\n,,\r\n",
+        "0;1;1,5\n1;2;-0,25\n",
+        "0\t1\t1,5\n1\t2\t-0,25\n",
+        "  0  1  1.5D+00\n  1  2 -2.5D-01\n",
+    ],
+)
+def test_text_beside_the_input_is_inlined(tmp_path, text):
+    (tmp_path / "bonds.txt").write_text(text, "utf-16")
+    assert read_with(tmp_path, "lattice", "bonds", "bonds.txt") == BONDS
+
+
+def test_complex_trial_from_numpy_files(tmp_path):
+    trial = np.array([[1, 0.5j], [-2 + 1j, 0]])
+    np.save(tmp_path / "trial.npy", np.asfortranarray(trial))
+    np.savetxt(tmp_path / "trial.txt", trial)
+    for name in ("trial.npy", "trial.txt"):
+        assert read_with(tmp_path, "algorithm", "trial", name) == ((1, (0, 0.5)), ((-2, 1), 0))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 1 1\n1 x 1\n", "line 2: 'x'"),
+        ("0 1 nan\n", "line 1: 'nan'"),
+        ("0,,1\n", "line 1: ''"),
+        ("0 1 1,5\n", "line 1: '0 1 1'"),
+        ("0 1 1\nend\n", "line 2: 'end'"),
+        ("nan nan\n0 1\n", "line 1: 'nan'"),
+        ("# nothing\n", "holds no numbers"),
+    ],
+)
+def test_bad_text_names_its_place(tmp_path, text, message):
+    (tmp_path / "bonds.txt").write_text(text)
+    with pytest.raises(InputError, match=r"lattice\.bonds: .*bonds\.txt") as caught:
+        read_with(tmp_path, "lattice", "bonds", "bonds.txt")
+    assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.zeros(3), "two-dimensional"),
+        (np.array([[None]]), "cannot read"),
+        (np.array([[np.inf]]), "finite"),
+        (np.zeros((4096, 2048), np.int8), "over the limit"),
+    ],
+)
+def test_bad_arrays(tmp_path, array, message):
+    np.save(tmp_path / "trial.npy", array)
+    with pytest.raises(InputError, match=message):
+        read_with(tmp_path, "algorithm", "trial", "trial.npy")

@@ -1,0 +1,56 @@
+import pytest
+
+from dqmc_mpi import InputError
+from dqmc_mpi.storage.input import read_input
+
+
+def test_lists_of_values_give_every_combination():
+    study = read_input({"model": {"U": [2, -4]}, "lattice": {"size": [[4, 4], [6, 6]]}})
+    assert study.keys == ("lattice.size", "model.U")
+    assert [(p.label, p.settings.lattice.size, p.settings.model.U) for p in study.points] == [
+        ("size=4x4_U=2.0", (4, 4), 2),
+        ("size=4x4_U=-4.0", (4, 4), -4),
+        ("size=6x6_U=2.0", (6, 6), 2),
+        ("size=6x6_U=-4.0", (6, 6), -4),
+    ]
+    assert len({point.stream for point in study.points}) == 4
+
+
+def test_a_key_that_takes_a_list_is_no_scan():
+    study = read_input({"lattice": {"size": [4, 6], "boundary": ["open", "periodic"]}})
+    assert (study.keys, study.points[0].stream) == ((), 0)
+
+
+def test_keys_can_advance_together():
+    study = read_input(
+        {
+            "lattice": {"size": [[4, 4], [6, 6]]},
+            "model": {"particles": [4, 9], "U": [-1, -2]},
+            "scan": {"together": ["lattice.size", "model.particles"]},
+        }
+    )
+    found = [(p.settings.lattice.size[0], p.settings.model.particles) for p in study.points]
+    assert found == [(4, 4), (6, 9)] * 2
+
+
+def test_a_point_keeps_its_stream_when_others_are_added():
+    alone = read_input({"model": {"U": [4]}}).points[0]
+    among = read_input({"model": {"U": [8, 4.0, 2]}}).points[1]
+    assert (alone.label, alone.stream) == (among.label, among.stream)
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"model": {"U": [4, 4.0]}}, "twice"),
+        ({"model": {"U": range(100), "t": range(100)}}, "10000 points"),
+        ({"model": {"U": [1, 2]}, "scan": {"together": ["model.t"]}}, "Those are: model.U"),
+        (
+            {"model": {"U": [1, 2], "t": [1]}, "scan": {"together": ["model.U", "model.t"]}},
+            "model.U has 2, model.t has 1",
+        ),
+    ],
+)
+def test_bad_scans(tables, message):
+    with pytest.raises(InputError, match=message):
+        read_input(tables)
