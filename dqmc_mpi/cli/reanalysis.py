@@ -116,7 +116,7 @@ def analyze_scan(scan: ScanResults, arguments: argparse.Namespace) -> ScanReport
         points.append(ScanPoint(values, replace(run, observables=report.estimates)))
         reports.append(report)
         warnings += [f"{run.folder.name}: {text}" for text in report.warnings]
-    limits = tuple(extrapolate_scan(points))
+    limits = tuple(extrapolate_scan((values, run.observables) for values, run in points))
     for limit in limits:
         for name, estimate in limit.observables.items():
             warnings += [f"{_limit_heading(limit)}: {name}: {text}" for text in estimate.warnings]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from dqmc_mpi.cli.figures.correlations import draw_curve, draw_decay, draw_map
 from dqmc_mpi.cli.figures.style import Array, panel_grid, panels
 
+_MOST_MOMENTA = 5
 _SPACES = (
     ("real_space", "separations", "r", ("x", "y", "z"), 1.0),
     ("momentum_space", "momenta", "k", ("k_x", "k_y", "k_z"), np.pi),
@@ -23,17 +24,33 @@ def correlation_pages(
     for name, entry in correlations.items():
         if isinstance(entry, Mapping) and "real_space" in entry:
             yield f"correlation_{name}", _equal_time_page(name, entry, correlations)
-    curves = {
-        name: entry
-        for name, entry in displaced.items()
-        if isinstance(entry, Mapping) and np.shape(entry.get("mean", ())) == displaced["tau"].shape
-    }
-    if curves:
-        figure, grid = panel_grid(len(curves), "Time-displaced correlations (one standard error)")
-        for axes, (name, entry) in zip(grid, curves.items(), strict=True):
-            draw_decay(axes, displaced["tau"], entry["mean"].real, entry["error"].real)
-            axes.set_title(name)
-        yield "time_displaced", figure
+    for axes_count, page in ((1, "time_displaced"), (2, "time_displaced_momentum")):
+        curves = {
+            name: entry
+            for name, entry in displaced.items()
+            if isinstance(entry, Mapping) and np.ndim(entry.get("mean", 0)) == axes_count
+        }
+        if curves:
+            yield page, _displaced_page(displaced["tau"], curves, correlations["momenta"])
+
+
+def _displaced_page(tau: Array, curves: Mapping[str, Any], momenta: Array) -> Figure:
+    figure, grid = panel_grid(len(curves), "Time-displaced correlations (one standard error)")
+    for axes, (name, entry) in zip(grid, curves.items(), strict=True):
+        mean, error, labels = entry["mean"].real, entry["error"].real, []
+        if mean.ndim == 2:
+            # From the largest curve to the smallest, since all momenta would hide each other.
+            ranking = np.argsort(-mean[:, len(tau) // 2], kind="stable")
+            chosen = ranking[np.unique(np.linspace(0, len(mean) - 1, _MOST_MOMENTA).astype(int))]
+            mean, error = mean[chosen], error[chosen]
+            labels = [_momentum_label(momentum) for momentum in momenta[chosen]]
+        draw_decay(axes, tau, mean, error, labels)
+        axes.set_title(name)
+    return figure
+
+
+def _momentum_label(momentum: Array) -> str:
+    return rf"$k/\pi$ = ({', '.join(f'{part:g}' for part in (momentum / np.pi).round(2) + 0)})"
 
 
 def _equal_time_page(name: str, entry: Mapping[str, Any], tree: Mapping[str, Any]) -> Figure:

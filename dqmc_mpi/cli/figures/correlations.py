@@ -1,5 +1,7 @@
 """Correlations against separation, momentum and imaginary time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -7,7 +9,9 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree, Voronoi
 
-from dqmc_mpi.cli.figures.style import DATA, GUIDE, Array
+from dqmc_mpi.cli.figures.style import DATA, GUIDE, Array, legend
+
+_ROUNDING = 1e-8
 
 
 def draw_curve(
@@ -50,14 +54,21 @@ def draw_map(axes: Axes, points: Array, values: Array) -> None:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
 
 
-def draw_decay(axes: Axes, tau: Array, mean: Array, error: Array) -> None:
-    """A time-displaced curve with a band of one standard error, logarithmic if it falls far."""
-    axes.fill_between(tau, mean - error, mean + error, color=DATA, alpha=0.25, linewidth=0)
-    axes.plot(tau, mean, "o-", color=DATA, markersize=2.5, linewidth=0.8)
-    resolved = mean[mean > error]
-    if len(resolved) > 1 and np.all(mean > -3 * error) and resolved.max() > 20 * resolved.min():
+def draw_decay(
+    axes: Axes, tau: Array, mean: Array, error: Array, labels: Sequence[str] = ()
+) -> None:
+    """Time-displaced curves, one per row, with bands of one standard error."""
+    mean, error = np.atleast_2d(mean, error)
+    for index, (middle, reach) in enumerate(zip(mean, error, strict=True)):
+        color, label = f"C{index}", labels[index] if labels else None
+        axes.fill_between(tau, middle - reach, middle + reach, color=color, alpha=0.25, linewidth=0)
+        axes.plot(tau, middle, "o-", color=color, markersize=2.5, linewidth=0.8, label=label)
+    resolved = mean[mean > np.maximum(error, _ROUNDING * mean.max())]
+    is_positive = np.all(mean > -4 * error - _ROUNDING * mean.max())
+    if len(resolved) > 1 and is_positive and resolved.max() > 20 * resolved.min():
         axes.set(yscale="log", ylim=(resolved.min() / 3, resolved.max() * 1.5))
     axes.set_xlabel(r"$\tau$")
+    legend(axes)
 
 
 def _cells(points: Array) -> list[Array]:

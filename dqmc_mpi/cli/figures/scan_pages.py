@@ -88,7 +88,9 @@ def _draw_panel(
 
 
 def _label(values: Mapping[str, Any], without: str) -> str:
-    others = (key for key in sorted(values) if key != without)
+    others = [key for key in sorted(values) if key != without]
+    if without == DTAU_KEY:  # one fit takes runs of any length and seed
+        others = [key for key in others if not key.startswith("run.")]
     return ", ".join(f"{key.rpartition('.')[2]} = {_text(values[key])}" for key in others)
 
 
