@@ -1,0 +1,108 @@
+import json
+
+import numpy as np
+import pytest
+
+import dqmc_mpi
+from dqmc_mpi import stats
+from dqmc_mpi.cli.figures.correlation_pages import correlation_pages
+from dqmc_mpi.cli.figures.scan_pages import scan_pages
+from dqmc_mpi.cli.main import main
+
+RING = {
+    "lattice": {"kind": "chain", "size": [4], "boundary": ["antiperiodic"]},
+    "algorithm": {"dtau": 0.1, "projection": 4.0},
+    "run": {"sweeps": 300, "warmup": 20, "chains": 2, "seed": 1},
+}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    square = {"lattice": {"size": [4, 2]}, "measure": {"max_tau": 0.5}}
+    return dqmc_mpi.run(RING | square, output=tmp_path_factory.mktemp("series") / "run")
+
+
+@pytest.fixture(scope="module")
+def scan(tmp_path_factory):
+    steps = {"algorithm": {"dtau": [0.05, 0.1, 0.2], "projection": 4.0}, "model": {"U": [2, 4]}}
+    return dqmc_mpi.run(RING | steps, output=tmp_path_factory.mktemp("series") / "scan")
+
+
+def analyze(capsys, *words):
+    capsys.readouterr()
+    assert main(["analyze", *map(str, words), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_default_analysis_repeats_the_stored_one(run, capsys):
+    document = analyze(capsys, run.folder)
+    assert document["input"] == run.input
+    assert document["observables"].keys() == run.observables.keys()
+    for name, stored in run.observables.items():
+        interval = document["observables"][name]["interval"]
+        assert interval == pytest.approx(stored.interval, rel=1e-9, abs=1e-9)
+
+
+def test_options_apply_to_the_stored_sweeps(run, capsys):
+    before = {path: path.stat().st_mtime_ns for path in run.folder.rglob("*")}
+    document = analyze(capsys, run.folder, "--skip", 100, "--method", "subsampling")
+    above, below = ([chain[100:] for chain in part] for part in run.series("energy")[:2])
+    expected = stats.estimate(above, below, method="subsampling")
+    assert document["observables"]["energy"] == expected.to_dict()
+    assert expected.samples == 400
+    # What has no series would keep its warm-up, so it must not appear.
+    assert set(document["observables"]) == set(run.series_names)
+    for name in run.observables.keys() - set(run.series_names):
+        assert any(name in warning for warning in document["warnings"])
+    assert before == {path: path.stat().st_mtime_ns for path in run.folder.rglob("*")}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--skip", "300"], "leaves no sweeps"),
+        (["--weight", "x"], "does not apply"),
+        (["."], "pooled"),
+    ],
+)
+def test_what_a_run_cannot_take(run, capsys, words, message):
+    assert main(["analyze", str(run.folder), *words]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_plot_of_one_observable(run, tmp_path):
+    words = ["--column", "energy", "--format", "svg", "--output", str(tmp_path)]
+    assert main(["plot", str(run.folder), *words]) == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["energy.svg"]
+    assert "Running variance" in (tmp_path / "energy.svg").read_text()
+
+
+def test_correlation_pages_show_the_stored_values(run):
+    pages = dict(correlation_pages(run.correlations, run.time_displaced))
+    drawn = pages["correlation_spin"].axes[1].lines[0].get_ydata()
+    stored = run.correlations["spin"]["momentum_space"]["mean"]
+    np.testing.assert_allclose(np.sort(drawn.astype(float)), np.sort(stored.real))
+    curves = {axes.get_title(): axes.lines[0].get_ydata() for axes in pages["time_displaced"].axes}
+    np.testing.assert_allclose(curves["green_local"], run.time_displaced["green_local"]["mean"])
+
+
+def test_a_scan_is_reanalyzed_and_extrapolated_again(scan, capsys):
+    document = analyze(capsys, scan.folder, "--column", "energy", "--skip", 50)
+    for limit in document["extrapolations"]:
+        points = [
+            p for p in document["points"] if p["values"]["model.U"] == limit["values"]["model.U"]
+        ]
+        energies = [point["observables"]["energy"] for point in points]
+        assert [energy["samples"] for energy in energies] == [500] * 3
+        squares = [point["values"]["algorithm.dtau"] ** 2 for point in points]
+        means, errors = np.array([(e["mean"], e["error"]) for e in energies]).T
+        fitted = [limit["slopes"]["energy"], limit["observables"]["energy"]["mean"]]
+        assert fitted == pytest.approx(np.polyfit(squares, means, 1, w=1 / errors))
+    assert len(document["extrapolations"]) == 2
+
+
+def test_scan_page_draws_each_limit_at_zero(scan):
+    figure = next(figure for name, figure in scan_pages(scan) if name == "energy")
+    axes = figure.axes[scan.keys.index("algorithm.dtau")]
+    drawn = [line.get_xydata()[0].tolist() for line in axes.lines if line.get_marker() == "s"]
+    assert drawn == [[0, limit.observables["energy"].mean] for limit in scan.extrapolations]
