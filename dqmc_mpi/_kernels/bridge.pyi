@@ -1,0 +1,4 @@
+from dqmc_mpi.model.arrays import Array
+
+class Bridge:
+    choice: Array

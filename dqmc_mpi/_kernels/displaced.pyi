@@ -1,0 +1,16 @@
+from dqmc_mpi._kernels.path import Path
+from dqmc_mpi._kernels.wick import Wick
+from dqmc_mpi.model.arrays import Array
+
+class Displaced:
+    sums: Array
+    def __init__(
+        self,
+        path: Path,
+        wick: Wick,
+        classes: int,
+        first: int,
+        origins: int,
+        length: int,
+        stride: int,
+    ) -> None: ...

@@ -1,0 +1,6 @@
+from dqmc_mpi.model.arrays import Array
+from dqmc_mpi.model.propagator import Stages
+
+class Propagator:
+    def __init__(self, sites: int, stages: Stages) -> None: ...
+    def applied(self, state: Array) -> Array: ...

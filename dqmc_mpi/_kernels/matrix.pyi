@@ -1,0 +1,3 @@
+class Arena:
+    parts: int
+    def __init__(self, is_complex: bool) -> None: ...

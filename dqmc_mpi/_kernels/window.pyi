@@ -1,0 +1,19 @@
+from collections.abc import Sequence
+
+from dqmc_mpi._kernels.displaced import Displaced
+from dqmc_mpi._kernels.path import Path
+from dqmc_mpi._kernels.wick import Wick
+from dqmc_mpi.model.arrays import Array
+
+class Window:
+    sums: Array
+    bridge_sum: float
+    def __init__(
+        self,
+        path: Path,
+        wick: Wick,
+        classes: int,
+        first: int,
+        positions: Sequence[int],
+        displaced: Displaced | None,
+    ) -> None: ...

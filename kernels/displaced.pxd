@@ -1,0 +1,28 @@
+from .matrix cimport Arena, Matrix
+from .path cimport Path
+from .wick cimport Wick
+
+
+cdef class Displaced:
+    cdef Arena _arena
+    cdef Path _path
+    cdef Wick _wick
+    cdef readonly object sums
+    cdef double* _sums
+    cdef Py_ssize_t _point_size
+    cdef int first, last, _length, _stride, _sites, _origin
+    cdef double* _origin_density
+    cdef Matrix _holes, _moved, _scratch, _particles, _lesser, _lesser_adjoint, _small, _solved
+    cdef Matrix _adjoint
+
+    cdef void start(self) noexcept nogil
+    cdef bint wants(self, int boundary) noexcept nogil
+    cdef bint running(self) noexcept nogil
+    cdef void advance(self, int index) noexcept nogil
+    cdef void suspend(self, Matrix far) noexcept nogil
+    cdef void resume(self, Matrix near, Matrix inverse, Matrix far) noexcept nogil
+    cdef void visit(
+        self, int boundary, Matrix near, Matrix inverse, Matrix far, double* density
+    ) noexcept nogil
+    cdef void _project(self, Matrix near, Matrix inverse, Matrix far) noexcept nogil
+    cdef void _measure(self, int point, Matrix far, double* density) noexcept nogil

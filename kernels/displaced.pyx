@@ -1,0 +1,102 @@
+"""Time-displaced contractions along the bridge-free path, without inverse propagators.
+
+holes = B(tau, 0) (1 - rho(0)) is <c_i(tau) c+_j(0)>. It is orthogonal to the far state, and
+projecting it back at each stabilization removes the errors that would grow.
+particles far(tau)^H = rho(0) B(tau, 0)^-1 is <c+_j(tau) c_i(0)>. Only a change of basis alters
+`particles`. All states here stand between two whole time steps.
+"""
+
+import numpy as np
+
+from libc.string cimport memcpy, memset
+
+from .linalg cimport add_product, adjoint, multiply, overlap
+from .matrix cimport add_identity, address, clear, corner, row_range
+from .wick cimport PLANES
+
+
+cdef class Displaced:
+    """Measures `origins` stretches of `length` slices, end to end from the boundary `first`,
+    at every `stride`-th boundary. `sums` has the axes (time, class, plane)."""
+
+    def __init__(
+        self, Path path, Wick wick, int classes, int first, int origins, int length, int stride
+    ):
+        cdef Arena arena = Arena(path.trial.parts == 2)
+        cdef int sites = path.sites, rows = path.trial.rows, orbitals = path.trial.columns
+        self._arena, self._path, self._wick, self._sites = arena, path, wick, sites
+        self.first, self.last = first, first + origins * length
+        self._length, self._stride = length, stride
+        self.sums = np.zeros((length // stride + 1, classes, PLANES))
+        self._sums = <double*><size_t>self.sums.ctypes.data
+        self._point_size = classes * PLANES
+        self._origin_density = <double*>arena.reserve(sites * sizeof(double complex))
+        self._holes, self._moved = arena.zeros(rows, sites), arena.zeros(rows, sites)
+        self._scratch = arena.zeros(rows, sites)
+        self._particles, self._adjoint = arena.zeros(sites, orbitals), arena.zeros(orbitals, rows)
+        self._lesser, self._lesser_adjoint = arena.zeros(sites, rows), arena.zeros(sites, sites)
+        self._small, self._solved = arena.zeros(sites, sites), arena.zeros(sites, sites)
+
+    cdef void start(self) noexcept nogil:
+        self._origin = -1
+        memset(self._sums, 0, (self._length // self._stride + 1) * self._point_size * 8)
+
+    cdef bint wants(self, int boundary) noexcept nogil:
+        return self.first <= boundary <= self.last and (boundary - self.first) % self._stride == 0
+
+    cdef bint running(self) noexcept nogil:
+        return self._origin >= 0
+
+    cdef void advance(self, int index) noexcept nogil:
+        self._path.half_step.apply(self._holes, self._moved, self._scratch)
+        self._path.scale(index, self._moved, False)
+        self._path.half_step.apply(self._moved, self._holes, self._scratch)
+
+    cdef void suspend(self, Matrix far) noexcept nogil:
+        """Before the basis changes: go to a form that does not depend on it."""
+        adjoint(far, self._adjoint)
+        multiply(self._particles, corner(self._adjoint, far.columns, far.rows),
+                 self._lesser)
+
+    cdef void resume(self, Matrix near, Matrix inverse, Matrix far) noexcept nogil:
+        cdef Matrix small = corner(self._small, self._sites, inverse.rows)
+        multiply(self._lesser, near, small)
+        multiply(small, inverse, self._particles)
+        self._project(near, inverse, far)
+
+    cdef void visit(
+        self, int boundary, Matrix near, Matrix inverse, Matrix far, double* density
+    ) noexcept nogil:
+        if self.running():
+            self._measure((boundary - self._origin) // self._stride, far, density)
+        if boundary == self.last:
+            self._origin = -1
+        elif (boundary - self.first) % self._length == 0:
+            self._origin = boundary
+            memcpy(self._origin_density, density, self._sites * near.parts * sizeof(double))
+            multiply(row_range(near, 0, self._sites), inverse, self._particles)
+            clear(self._holes)
+            add_identity(self._holes, 1)
+            self._project(near, inverse, far)
+            self._measure(0, far, density)
+
+    cdef void _project(self, Matrix near, Matrix inverse, Matrix far) noexcept nogil:
+        cdef Matrix small = row_range(self._small, 0, inverse.rows)
+        cdef Matrix solved = row_range(self._solved, 0, inverse.rows)
+        overlap(far, self._holes, small)
+        multiply(inverse, small, solved)
+        add_product(near, solved, self._holes, -1)
+
+    cdef void _measure(self, int point, Matrix far, double* density) noexcept nogil:
+        cdef int i, j
+        self.suspend(row_range(far, 0, self._sites))
+        adjoint(corner(self._lesser, self._sites, self._sites), self._lesser_adjoint)
+        if far.parts == 2:  # Wick's theorem needs the plain transpose
+            for i in range(self._sites):
+                for j in range(self._sites):
+                    address(self._lesser_adjoint, i, j)[1] *= -1
+        self._wick.add(
+            row_range(self._holes, 0, self._sites), self._lesser_adjoint, density,
+            self._origin_density,
+        )
+        self._wick.flush(self._sums + point * self._point_size)

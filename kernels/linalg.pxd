@@ -1,0 +1,88 @@
+from .matrix cimport Matrix
+
+
+cdef extern from "vector.h" nogil:
+    ctypedef struct Product:
+        const double* a
+        const double* b
+        double* c
+        Py_ssize_t a_row, a_depth, b_row, c_row
+        int rows, width, depth, conjugate, accumulate
+
+    ctypedef void (*ProductRoutine)(const Product*) noexcept nogil
+    ctypedef void (*ScaleRoutine)(double*, int, int, Py_ssize_t, const double*) noexcept nogil
+    ctypedef void (*EliminateRoutine)(
+        double*, int, int, Py_ssize_t, int, int, double, double, int
+    ) noexcept nogil
+    ctypedef void (*AdjointRoutine)(
+        const double*, int, int, Py_ssize_t, double*, Py_ssize_t
+    ) noexcept nogil
+    ctypedef void (*MomentRoutine)(
+        Py_ssize_t, const double*, const double*, double*, double*, double*, double*, double*
+    ) noexcept nogil
+
+    ctypedef struct VectorCode:
+        const char* name
+        ProductRoutine product[2]
+        ScaleRoutine scale_rows[2]
+        EliminateRoutine eliminate[2]
+        AdjointRoutine adjoint[2]
+        MomentRoutine add_products
+
+
+cdef const VectorCode* code
+cdef double blas_threshold
+
+cdef void blas_product(const Product* p, int parts, bint adjoint_a) noexcept nogil
+
+
+cdef inline void _product(
+    Matrix a, Matrix b, Matrix c, bint adjoint_a, int accumulate
+) noexcept nogil:
+    # A real `a` acts on the real and imaginary parts of a complex `b` alike.
+    cdef Product p
+    p.a, p.b, p.c = a.data, b.data, c.data
+    p.a_row = a.parts if adjoint_a else a.stride
+    p.a_depth = a.stride if adjoint_a else a.parts
+    p.b_row, p.c_row = b.stride, c.stride
+    p.rows = a.columns if adjoint_a else a.rows
+    p.width, p.depth = b.columns * b.parts, b.rows
+    p.conjugate, p.accumulate = adjoint_a, accumulate
+    if <double>p.rows * p.width * p.depth * a.parts >= blas_threshold:
+        blas_product(&p, a.parts, adjoint_a)
+    else:
+        code.product[a.parts - 1](&p)
+
+
+cdef inline void multiply(Matrix a, Matrix b, Matrix c) noexcept nogil:
+    """c = a b"""
+    _product(a, b, c, False, 0)
+
+
+cdef inline void add_product(Matrix a, Matrix b, Matrix c, int sign) noexcept nogil:
+    """c += sign a b"""
+    _product(a, b, c, False, sign)
+
+
+cdef inline void overlap(Matrix a, Matrix b, Matrix c) noexcept nogil:
+    """c = a^H b"""
+    _product(a, b, c, True, 0)
+
+
+cdef inline void adjoint(Matrix x, Matrix out) noexcept nogil:
+    code.adjoint[x.parts - 1](x.data, x.rows, x.columns, x.stride, out.data, out.stride)
+
+
+cdef inline void scale_rows(Matrix x, const double* factors, int parts) noexcept nogil:
+    """`factors` has `parts` doubles per row."""
+    code.scale_rows[parts - 1](x.data, x.rows, x.columns * x.parts, x.stride, factors)
+
+
+cdef inline void eliminate(
+    Matrix x, int row, int column, double complex reciprocal, bint exchange
+) noexcept nogil:
+    """One Gauss-Jordan step; see vector_body.h."""
+    code.eliminate[x.parts - 1](
+        x.data, x.rows, x.columns * x.parts, x.stride, row, column,
+        reciprocal.real, reciprocal.imag, exchange,
+    )

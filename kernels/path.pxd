@@ -1,0 +1,33 @@
+from .bridge cimport Bridge
+from .hopping cimport Propagator
+from .matrix cimport Arena, Matrix
+from .stabilize cimport Stabilizer
+from .update cimport FieldTable
+
+
+cdef class Path:
+    cdef Arena _arena, _plan
+    cdef readonly object fields
+    cdef readonly Bridge bridge
+    cdef public int position
+    cdef public bint mirrored
+    cdef readonly int slices, sites
+    cdef unsigned char* _fields
+    cdef FieldTable table
+    cdef Propagator step, half_step
+    cdef Stabilizer stabilizer
+    cdef Matrix trial, scratch, _spare
+    cdef double* _diagonal
+    cdef int segments
+    cdef int* bounds
+    cdef Matrix* checkpoints
+    cdef Matrix* _segment
+
+    cdef unsigned char* slice_fields(self, int index) noexcept nogil
+    cdef void link(self, int boundary, Matrix source, Matrix target, bint adjoint) noexcept nogil
+    cdef void scale(self, int index, Matrix state, bint adjoint) noexcept nogil
+    cdef void unfold(self, int segment) noexcept nogil
+    cdef Matrix far(self, int segment, int boundary) noexcept nogil
+    cdef void refresh(self, int lowest, int below) noexcept nogil
+    cdef void invert_overlap(self, Matrix far, Matrix near, Matrix inverse) noexcept nogil
+    cdef void mirror(self) noexcept nogil

@@ -1,0 +1,129 @@
+"""The auxiliary fields, the bridge term between them, and the states that they propagate.
+
+Slice l, the diagonal matrix D_l, lies between the boundaries l and l + 1. On a boundary sits a
+link: exp(-dtau K), or its two halves around the bridge term. The near state of a boundary holds
+everything below its link, the far state the adjoint of everything above, and the determinant is
+det(far^H link near).
+
+Sweeps always run upward. After each one the path is replaced by its adjoint, which has the same
+weight and turns the stored near states into the far states of the next sweep.
+
+A thermal path is the same thing with 2N rows, of which the last N are frozen:
+det(1 + B_far B_near) = det([B_far, 1] [B_near; 1]). A well-conditioned basis of [B; 1] keeps the
+large scales of B apart from the small ones, as the split D = D_max D_min does.
+"""
+
+import numpy as np
+
+from .linalg cimport overlap, scale_rows
+from .matrix cimport copy, row_range
+
+
+cdef class Path:
+    """`trial` is the state at either end, with half a hopping step undone.
+
+    `position` is the boundary that holds the bridge term, or -1. Call `plan` after changing
+    the fields, the position or the term from outside.
+    """
+
+    def __init__(
+        self, trial, fields, FieldTable table, Propagator step, Propagator half_step,
+        Stabilizer stabilizer, Bridge bridge,
+    ):
+        self._arena = Arena(np.iscomplexobj(trial))
+        self.fields = np.array(fields, np.uint8, order="C")
+        self.slices, self.sites = self.fields.shape
+        self._fields = <unsigned char*><size_t>self.fields.ctypes.data
+        self.table, self.step, self.half_step = table, step, half_step
+        self.stabilizer, self.bridge, self.position = stabilizer, bridge, -1
+        self.trial = self._arena.load(trial)
+        self.scratch, self._spare = self._arena.load(trial), self._arena.load(trial)
+        self._diagonal = <double*>self._arena.reserve(self.sites * sizeof(double complex))
+
+    def plan(self, bounds):
+        """Stabilize at the boundaries `bounds`, which must be symmetric, and rebuild the states."""
+        cdef int index, longest = np.diff(bounds).max()
+        self._plan = None  # free the old states first
+        self._plan = Arena(self._arena.parts == 2)
+        self.segments = len(bounds) - 1
+        self.bounds = <int*>self._plan.keep(bounds, np.intc)
+        self.checkpoints = <Matrix*>self._plan.reserve((len(bounds) + longest) * sizeof(Matrix))
+        self._segment = self.checkpoints + self.segments + 1
+        for index in range(self.segments + 1 + longest):
+            self.checkpoints[index] = self._plan.zeros(self.trial.rows, self.trial.columns)
+        copy(self.trial, self.checkpoints[self.segments])
+        with nogil:
+            self.refresh(1, self.slices)
+
+    cdef unsigned char* slice_fields(self, int index) noexcept nogil:
+        return self._fields + <Py_ssize_t>index * self.sites
+
+    cdef void link(self, int boundary, Matrix source, Matrix target, bint adjoint) noexcept nogil:
+        if boundary != self.position:
+            self.step.apply(source, target, self.scratch)
+            return
+        self.half_step.apply(source, self._spare, self.scratch)
+        self.bridge.apply(self._spare, self.scratch, adjoint != self.mirrored)
+        self.half_step.apply(self._spare, target, self.scratch)
+
+    cdef void scale(self, int index, Matrix state, bint adjoint) noexcept nogil:
+        """Multiply `state` by slice `index`, or by its adjoint."""
+        cdef unsigned char* fields = self.slice_fields(index)
+        cdef double* factors = self.table.factors
+        cdef double* diagonal = self._diagonal
+        cdef double sign = -1 if adjoint else 1
+        cdef int site
+        if self.table.parts == 1:
+            for site in range(self.sites):
+                diagonal[site] = factors[fields[site]]
+        else:
+            for site in range(self.sites):
+                diagonal[2 * site] = factors[2 * fields[site]]
+                diagonal[2 * site + 1] = sign * factors[2 * fields[site] + 1]
+        scale_rows(row_range(state, 0, self.sites), diagonal, self.table.parts)
+
+    cdef void unfold(self, int segment) noexcept nogil:
+        """Propagate the far state from the checkpoint above a segment to all its boundaries."""
+        cdef int index
+        cdef Matrix state
+        for index in range(self.bounds[segment + 1] - 1, self.bounds[segment] - 1, -1):
+            state = self.far(segment, index)
+            self.link(index + 1, self.far(segment, index + 1), state, True)
+            self.scale(index, state, True)
+
+    cdef Matrix far(self, int segment, int boundary) noexcept nogil:
+        """The far state at a boundary of the segment that was unfolded last."""
+        if boundary == self.bounds[segment + 1]:
+            return self.checkpoints[segment + 1]
+        return self._segment[boundary - self.bounds[segment]]
+
+    cdef void refresh(self, int lowest, int below) noexcept nogil:
+        """Recompute the far checkpoints, from number `lowest` on, under the boundary `below`."""
+        cdef int segment
+        for segment in range(self.segments - 1, lowest - 1, -1):
+            if self.bounds[segment] < below:
+                self.unfold(segment)
+                copy(self._segment[0], self.checkpoints[segment])
+                self.stabilizer.rebase(self.checkpoints[segment])
+
+    cdef void invert_overlap(self, Matrix far, Matrix near, Matrix inverse) noexcept nogil:
+        overlap(far, near, inverse)
+        self.stabilizer.invert(inverse)
+
+    cdef void mirror(self) noexcept nogil:
+        cdef int index, site
+        cdef unsigned char* conjugates = self.table.conjugates
+        cdef unsigned char* low
+        cdef unsigned char* high
+        cdef Matrix* states = self.checkpoints
+        for index in range((self.slices + 1) // 2):
+            low, high = self.slice_fields(index), self.slice_fields(self.slices - 1 - index)
+            for site in range(self.sites):
+                low[site], high[site] = conjugates[high[site]], conjugates[low[site]]
+        for index in range((self.segments + 1) // 2):
+            states[index], states[self.segments - index] = (
+                states[self.segments - index], states[index]
+            )
+        if self.position >= 0:
+            self.position = self.slices - self.position
+        self.mirrored = not self.mirrored

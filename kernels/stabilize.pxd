@@ -1,0 +1,18 @@
+from .matrix cimport Arena, Matrix
+
+
+cdef class Stabilizer:
+    cdef Arena _arena
+    cdef Matrix _transposed
+    cdef double* _work
+    cdef double* _reflectors
+    cdef int* _pivots
+    cdef int _work_size
+    cdef bint _orthogonal
+
+    cdef void rebase(self, Matrix state) noexcept nogil
+    cdef double invert(self, Matrix x) noexcept nogil
+    cdef void _factor_lu(self, Matrix x) noexcept nogil
+    cdef void _rebase_qr(self, Matrix t) noexcept nogil
+    cdef void _rebase_lu(self, Matrix t) noexcept nogil
+    cdef double _invert_small(self, Matrix x) noexcept nogil

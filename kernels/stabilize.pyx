@@ -1,0 +1,165 @@
+"""Well-conditioned bases for thin states, and inverses that survive a singular overlap.
+
+A Slater determinant depends on its N x M matrix only through the span of the columns, so of
+the factors U D V only U is kept: the scales D and the matrix V cancel in every ratio.
+"""
+
+from libc.math cimport fabs, log
+from scipy.linalg.cython_lapack cimport (
+    dgeqrf,
+    dgetrf,
+    dgetri,
+    dorgqr,
+    zgeqrf,
+    zgetrf,
+    zgetri,
+    zungqr,
+)
+
+from .linalg cimport adjoint, eliminate
+from .matrix cimport address, corner, entry, set_entry, squared, to_array
+
+cdef enum:
+    SMALL_WIDTH = 80  # doubles per row up to which Gauss-Jordan steps beat LAPACK
+    WORK_PER_COLUMN = 64
+
+# An exact zero pivot is replaced by this, the size that rounding would have left.
+cdef double PIVOT_FLOOR = 1e-18
+
+
+cdef class Stabilizer:
+    """Workspace for states of up to `rows` x `columns`, by QR or by pivoted elimination."""
+
+    def __init__(self, int rows, int columns, bint is_complex, bint orthogonal):
+        self._arena = Arena(is_complex)
+        self._transposed = self._arena.zeros(columns, rows)
+        self._work_size = WORK_PER_COLUMN * columns
+        self._work = <double*>self._arena.reserve(self._work_size * sizeof(double complex))
+        self._reflectors = <double*>self._arena.reserve(columns * sizeof(double complex))
+        self._pivots = <int*>self._arena.reserve(columns * sizeof(int))
+        self._orthogonal = orthogonal
+
+    def rebased(self, state):
+        cdef Arena arena = Arena(self._arena.parts == 2)
+        cdef Matrix x = arena.load(state)
+        self.rebase(x)
+        return to_array(x)
+
+    def inverted(self, matrix):
+        cdef Arena arena = Arena(self._arena.parts == 2)
+        cdef Matrix x = arena.load(matrix)
+        log_determinant = self.invert(x)
+        return to_array(x), log_determinant
+
+    cdef void rebase(self, Matrix state) noexcept nogil:
+        """Replace the columns by a well-conditioned basis of their span."""
+        cdef Matrix t = corner(self._transposed, state.columns, state.rows)
+        cdef int row, column
+        if not self._orthogonal and state.columns * state.parts <= SMALL_WIDTH:
+            for column in range(state.columns):
+                row = _largest_in_column(state, column, 0)
+                eliminate(state, row, column, _reciprocal(_pivot(state, row, column)), False)
+            return
+        adjoint(state, t)  # LAPACK is column-major
+        if self._orthogonal:
+            self._rebase_qr(t)
+        else:
+            self._rebase_lu(t)
+        adjoint(t, state)
+
+    cdef double invert(self, Matrix x) noexcept nogil:
+        """Invert in place and return log |det x|."""
+        if x.columns * x.parts <= SMALL_WIDTH:
+            return self._invert_small(x)
+        cdef int i, info, stride = x.stride // x.parts
+        cdef double log_square = 0
+        self._factor_lu(x)
+        for i in range(x.rows):
+            log_square += log(squared(_pivot(x, i, i)))
+        if x.parts == 1:
+            dgetri(&x.rows, x.data, &stride, self._pivots, self._work, &self._work_size, &info)
+        else:
+            zgetri(
+                &x.rows, <double complex*>x.data, &stride, self._pivots,
+                <double complex*>self._work, &self._work_size, &info,
+            )
+        return 0.5 * log_square
+
+    cdef double _invert_small(self, Matrix x) noexcept nogil:
+        cdef int i, step, other
+        cdef double complex pivot
+        cdef double log_square = 0
+        for step in range(x.rows):
+            other = self._pivots[step] = _largest_in_column(x, step, step)
+            if other != step:
+                _swap(address(x, step, 0), address(x, other, 0), x.columns * x.parts)
+            pivot = _pivot(x, step, step)
+            log_square += log(squared(pivot))
+            eliminate(x, step, step, _reciprocal(pivot), True)
+        for step in range(x.rows - 1, -1, -1):
+            other = self._pivots[step]
+            if other != step:
+                for i in range(x.rows):
+                    _swap(address(x, i, step), address(x, i, other), x.parts)
+        return 0.5 * log_square
+
+    cdef void _factor_lu(self, Matrix x) noexcept nogil:
+        cdef int info, stride = x.stride // x.parts
+        if x.parts == 1:
+            dgetrf(&x.columns, &x.rows, x.data, &stride, self._pivots, &info)
+        else:
+            zgetrf(&x.columns, &x.rows, <double complex*>x.data, &stride, self._pivots, &info)
+
+    cdef void _rebase_lu(self, Matrix t) noexcept nogil:
+        """Keep the permuted unit-triangular factor, whose entries are at most 1 in size."""
+        cdef int orbital, site
+        self._factor_lu(t)
+        for orbital in range(t.rows):
+            for site in range(orbital + 1):
+                set_entry(t, orbital, site, site == orbital)
+            for site in range(t.rows - 1, -1, -1):
+                _swap(address(t, orbital, site), address(t, orbital, self._pivots[site] - 1),
+                      t.parts)
+
+    cdef void _rebase_qr(self, Matrix t) noexcept nogil:
+        cdef int info, stride = t.stride // t.parts
+        cdef double complex* data = <double complex*>t.data
+        cdef double complex* reflectors = <double complex*>self._reflectors
+        cdef double complex* work = <double complex*>self._work
+        if t.parts == 1:
+            dgeqrf(&t.columns, &t.rows, t.data, &stride, self._reflectors, self._work,
+                   &self._work_size, &info)
+            dorgqr(&t.columns, &t.rows, &t.rows, t.data, &stride, self._reflectors, self._work,
+                   &self._work_size, &info)
+        else:
+            zgeqrf(&t.columns, &t.rows, data, &stride, reflectors, work, &self._work_size, &info)
+            zungqr(&t.columns, &t.rows, &t.rows, data, &stride, reflectors, work,
+                   &self._work_size, &info)
+
+
+cdef inline int _largest_in_column(Matrix x, int column, int first) noexcept nogil:
+    cdef int i, best = first
+    cdef double size, largest = 0
+    cdef double* place
+    for i in range(first, x.rows):
+        place = address(x, i, column)
+        size = fabs(place[0]) + fabs(place[x.parts - 1])
+        if size > largest:
+            best, largest = i, size
+    return best
+
+
+cdef inline double complex _pivot(Matrix x, int row, int column) noexcept nogil:
+    if squared(entry(x, row, column)) == 0:
+        set_entry(x, row, column, PIVOT_FLOOR)
+    return entry(x, row, column)
+
+
+cdef inline double complex _reciprocal(double complex z) noexcept nogil:
+    return z.conjugate() * (1 / squared(z))
+
+
+cdef inline void _swap(double* x, double* y, int length) noexcept nogil:
+    cdef int i
+    for i in range(length):
+        x[i], y[i] = y[i], x[i]

@@ -1,0 +1,47 @@
+/* Compiles vector_body.h once per instruction set, so that one build runs on every node. */
+#include "vector.h"
+
+#include <stdint.h>
+
+#define JOIN_(a, b) a##_##b
+#define JOIN(a, b) JOIN_(a, b)
+#define QUOTE_(a) #a
+#define QUOTE(a) QUOTE_(a)
+#define NAME(name) JOIN(name, VARIANT)
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#define UNROLLED _Pragma("GCC unroll 8")
+
+#ifdef __clang__
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Bits){__VA_ARGS__})
+#endif
+
+#define VARIANT portable
+#define TARGET
+#define LANES 2
+#define TILE_ROWS 4
+#include "vector_body.h"
+
+#ifdef __x86_64__
+#define VARIANT avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#define LANES 4
+#define TILE_ROWS 4
+#include "vector_body.h"
+
+#define VARIANT avx512
+#define TARGET __attribute__((target("avx512f,avx512dq,fma")))
+#define LANES 8
+#define TILE_ROWS 8
+#include "vector_body.h"
+#endif
+
+const VectorCode *vector_code(int index) {
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx512dq") && index-- == 0) return &code_avx512;
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && index-- == 0)
+        return &code_avx2;
+#endif
+    return index == 0 ? &code_portable : NULL;
+}

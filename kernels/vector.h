@@ -1,0 +1,38 @@
+/* Vector code for small matrices, where the overhead of a BLAS call dominates.
+ *
+ * Matrices are row-major, complex entries are interleaved, and all lengths count doubles.
+ * Rows start on 64-byte boundaries and are padded to a multiple of 8 doubles, so a routine
+ * may read and write whole vectors past `width`.
+ */
+#ifndef DQMC_VECTOR_H
+#define DQMC_VECTOR_H
+
+#include <stddef.h>
+
+typedef struct {
+    const double *a; /* entry (i, p) is at a[i * a_row + p * a_depth] */
+    const double *b;
+    double *c;
+    ptrdiff_t a_row, a_depth, b_row, c_row;
+    int rows, width, depth;
+    int conjugate;  /* use the complex conjugate of a */
+    int accumulate; /* 0: c = a b;  +1 or -1: c += a b or c -= a b */
+} Product;
+
+/* Arrays of two routines hold the real one first and the complex one second. */
+typedef struct {
+    const char *name;
+    void (*product[2])(const Product *);
+    void (*scale_rows[2])(double *x, int rows, int width, ptrdiff_t stride, const double *factors);
+    void (*eliminate[2])(double *x, int rows, int width, ptrdiff_t stride, int row, int column,
+                         double re, double im, int exchange);
+    void (*adjoint[2])(const double *x, int rows, int columns, ptrdiff_t stride, double *out,
+                       ptrdiff_t out_stride);
+    void (*add_products)(ptrdiff_t length, const double *x, const double *y, double *sum_x,
+                         double *sum_y, double *sum_xx, double *sum_yy, double *sum_xy);
+} VectorCode;
+
+/* The index-th fastest code that this processor can run, or NULL past the last. */
+const VectorCode *vector_code(int index);
+
+#endif

@@ -1,0 +1,30 @@
+from numpy.random cimport bitgen_t
+
+from .displaced cimport Displaced
+from .matrix cimport Arena, Matrix
+from .path cimport Path
+from .wick cimport Wick
+
+
+cdef class Window:
+    cdef Arena _arena
+    cdef Path _path
+    cdef Wick _wick
+    cdef Displaced _displaced
+    cdef readonly object sums
+    cdef readonly double bridge_sum
+    cdef double* _sums
+    cdef Py_ssize_t _size
+    cdef int first, _drawn
+    cdef unsigned char* _is_position
+    cdef double* _density
+    cdef bint _measuring, _displacing
+    cdef Matrix _near, _linked, _inverse, _half_near, _half_far, _solved, _adjoint
+    cdef Matrix _rho, _rho_adjoint
+
+    cdef void visit(self, int segment, Matrix near, bint measuring, bitgen_t* rng) noexcept nogil
+    cdef void _walk(self, int segment, bitgen_t* rng) noexcept nogil
+    cdef void _enter(self, Matrix far) noexcept nogil
+    cdef void _halve(self, Matrix far) noexcept nogil
+    cdef void _observe(self, int boundary, Matrix far, bitgen_t* rng) noexcept nogil
+    cdef void _measure(self) noexcept nogil

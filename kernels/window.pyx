@@ -1,0 +1,141 @@
+"""The pass over the bridge-free path that measures, and draws the bridge's place and term."""
+
+import numpy as np
+
+from libc.string cimport memcpy, memset
+
+from .linalg cimport adjoint, multiply
+from .matrix cimport add_identity, address, copy, row_range
+from .wick cimport PLANES
+
+
+cdef class Window:
+    """Covers the boundaries from `first` to its mirror image; both must be stabilization bounds.
+
+    After a pass, `sums[class, plane]` and `bridge_sum` hold the correlations and Lambda_loc,
+    summed over `positions`.
+    """
+
+    def __init__(self, Path path, Wick wick, int classes, int first, positions, Displaced displaced):
+        cdef Arena arena = Arena(path.trial.parts == 2)
+        cdef int sites = path.sites, rows = path.trial.rows, orbitals = path.trial.columns
+        self._arena, self._path, self._wick, self._displaced = arena, path, wick, displaced
+        self.first = first
+        self._is_position = <unsigned char*>arena.keep(
+            np.isin(np.arange(path.slices + 1), positions), np.uint8
+        )
+        self.sums = np.zeros((classes, PLANES))
+        self._sums, self._size = <double*><size_t>self.sums.ctypes.data, self.sums.nbytes
+        self._density = <double*>arena.reserve(sites * sizeof(double complex))
+        self._near, self._linked = arena.zeros(rows, orbitals), arena.zeros(rows, orbitals)
+        self._half_near, self._half_far = arena.zeros(rows, orbitals), arena.zeros(rows, orbitals)
+        self._inverse = arena.zeros(orbitals, orbitals)
+        self._solved, self._adjoint = arena.zeros(sites, orbitals), arena.zeros(orbitals, sites)
+        self._rho, self._rho_adjoint = arena.zeros(sites, sites), arena.zeros(sites, sites)
+
+    cdef void visit(self, int segment, Matrix near, bint measuring, bitgen_t* rng) noexcept nogil:
+        """`near` is the state at the window's lower edge, where `segment` starts."""
+        if self._path.bridge is None and not measuring:
+            return
+        self._measuring, self._displacing = measuring, measuring and self._displaced is not None
+        self.bridge_sum, self._drawn = 0, -1
+        if self._displacing:
+            self._displaced.start()
+        cdef int removed = self._path.position
+        self._path.position = -1
+        self._path.refresh(segment + 1, removed)
+        copy(near, self._near)
+        self._walk(segment, rng)
+        self._path.position = self._drawn
+        self._path.refresh(segment + 1, self._drawn)
+        if measuring:
+            memset(self._sums, 0, self._size)
+            self._wick.flush(self._sums)
+
+    cdef void _walk(self, int segment, bitgen_t* rng) noexcept nogil:
+        cdef int boundary, last = self._path.slices - self.first
+        if self.first == last:
+            self._enter(self._path.checkpoints[segment])
+            self._observe(last, self._path.checkpoints[segment], rng)
+            return
+        while True:
+            self._path.unfold(segment)
+            self._enter(self._path.far(segment, self._path.bounds[segment]))
+            for boundary in range(self._path.bounds[segment], self._path.bounds[segment + 1]):
+                self._observe(boundary, self._path.far(segment, boundary), rng)
+                if boundary > self._path.bounds[segment]:  # `_enter` has done the first link
+                    self._path.link(boundary, self._near, self._linked, False)
+                self._path.scale(boundary, self._linked, False)
+                self._near, self._linked = self._linked, self._near
+                if self._displacing and self._displaced.running():
+                    self._displaced.advance(boundary)
+            segment += 1
+            if self._path.bounds[segment] == last:
+                self._observe(last, self._path.checkpoints[segment], rng)
+                return
+            if self._displacing and self._displaced.running():
+                self._halve(self._path.checkpoints[segment])
+                self._displaced.suspend(self._half_far)
+            self._path.stabilizer.rebase(self._near)
+
+    cdef void _enter(self, Matrix far) noexcept nogil:
+        """Take up the bases of a new segment. The inverse overlap holds all through it."""
+        self._path.step.apply(self._near, self._linked, self._path.scratch)
+        self._path.invert_overlap(far, self._linked, self._inverse)
+        if self._displacing and self._displaced.running():
+            self._halve(far)
+            self._displaced.resume(self._half_near, self._inverse, self._half_far)
+
+    cdef void _halve(self, Matrix far) noexcept nogil:
+        self._path.half_step.apply(self._near, self._half_near, self._path.scratch)
+        self._path.half_step.apply(far, self._half_far, self._path.scratch)
+
+    cdef void _observe(self, int boundary, Matrix far, bitgen_t* rng) noexcept nogil:
+        cdef int site, sites = self._path.sites, parts = far.parts
+        cdef bint mirrored = self._path.mirrored
+        cdef bint is_position = self._is_position[
+            self._path.slices - boundary if mirrored else boundary
+        ]
+        cdef bint is_displaced = self._displacing and self._displaced.wants(boundary)
+        if not (is_position or is_displaced):
+            return
+        self._halve(far)
+        multiply(row_range(self._half_near, 0, sites), self._inverse, self._solved)
+        adjoint(row_range(self._half_far, 0, sites), self._adjoint)
+        multiply(self._solved, self._adjoint, self._rho)
+        for site in range(sites):
+            memcpy(self._density + site * parts, address(self._rho, site, site), parts * 8)
+        if is_displaced:
+            self._displaced.visit(
+                boundary, self._half_near, self._inverse, self._half_far, self._density
+            )
+        if not is_position:
+            return
+        adjoint(self._rho, self._rho_adjoint)
+        cdef Matrix original = self._rho_adjoint if mirrored else self._rho
+        cdef double value = 1 if self._path.bridge is None else self._path.bridge.value(original)
+        self.bridge_sum += value
+        # Reservoir sampling: each position ends up chosen in proportion to its Lambda_loc.
+        if self._path.bridge is not None and (
+            self._drawn < 0 or rng.next_double(rng.state) * self.bridge_sum < value
+        ):
+            self._drawn = boundary
+            self._path.bridge.draw(original, rng)
+        if self._measuring:
+            self._measure()
+
+    cdef void _measure(self) noexcept nogil:
+        """Overwrites rho with <c_i c+_j> = 1 - rho, and its adjoint with <c+_i c_j> = rho^T.
+
+        A mirrored path is measured as it stands: it is as likely as the original.
+        """
+        cdef Py_ssize_t k, size = self._rho.rows * self._rho.stride
+        cdef double* greater = self._rho.data
+        cdef double* lesser = self._rho_adjoint.data
+        for k in range(size):
+            greater[k] = -greater[k]
+        add_identity(self._rho, 1)
+        if self._rho.parts == 2:
+            for k in range(size // 2):
+                lesser[2 * k + 1] = -lesser[2 * k + 1]
+        self._wick.add(self._rho_adjoint, self._rho, self._density, self._density)
