@@ -1,0 +1,1 @@
+"""Lattices, the Hamiltonian, field transformations and trial states."""

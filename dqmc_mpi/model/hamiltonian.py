@@ -1,0 +1,59 @@
+"""The Hubbard model, reduced to the determinant of one flavor.
+
+Odd flavors see the hopping matrix K. In the attractive image of the model even flavors see its
+complex conjugate, so the weight is |det|^F. An attractive model is its own image. A repulsive one
+has an image only if a particle-hole transformation of the even flavors turns K into K*.
+"""
+
+import numpy as np
+
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.model.arrays import Array
+from dqmc_mpi.model.lattice import Lattice, two_coloring
+from dqmc_mpi.settings import Settings
+
+_ROUNDING = 1e-12
+
+
+class Hamiltonian:
+    """`particle_hole_signs` is None unless K is a constant plus hopping between two sublattices."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.lattice = Lattice(settings.lattice)
+        self.hopping = self.lattice.hopping(settings.model)
+        self.interaction = settings.model.U
+        self.flavors = settings.model.flavors
+        self.repulsive = self.interaction > 0
+        self.mean_onsite = float(self.hopping.diagonal().real.mean())
+        self.particle_hole_signs = self._particle_hole_signs()
+        self.neutral_mu = self.interaction * (self.flavors - 1) / 2
+        self.symmetric_mu = self.neutral_mu
+        if self.particle_hole_signs is not None:
+            self.symmetric_mu += self.mean_onsite
+
+    def one_body(self, mu: float) -> Array:
+        """K minus the part of mu that the symmetric form of the interaction leaves over."""
+        return self.hopping - (mu - self.neutral_mu) * np.eye(self.lattice.sites)
+
+    def require_sign_free_hopping(self) -> None:
+        if not self.repulsive or self.particle_hole_signs is not None:
+            return
+        if np.ptp(self.hopping.diagonal().real) > _ROUNDING:
+            cause = "lattice.onsite is not the same on all sites"
+            remedy = "Remove the on-site energies"
+        else:
+            cause = "the hopping is not bipartite (its bonds form a loop of odd length)"
+            remedy = "Use a bipartite lattice with even periodic lengths and model.t2 = 0"
+        raise InputError(
+            f"model.U = {self.interaction} is repulsive and {cause}, which gives a sign problem. "
+            f"{remedy}, or take U <= 0."
+        )
+
+    def _particle_hole_signs(self) -> Array | None:
+        sizes = abs(self.hopping - self.mean_onsite * np.eye(self.lattice.sites))
+        linked = sizes > _ROUNDING * max(1, sizes.max())
+        signs = self.lattice.sublattice
+        # Where bonds cancel, the graph falls apart and has colorings other than the lattice's.
+        if signs is not None and not (linked & (np.outer(signs, signs) > 0)).any():
+            return signs
+        return two_coloring(linked)

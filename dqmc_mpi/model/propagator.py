@@ -1,0 +1,93 @@
+"""exp(-tau K), exact to rounding, in the cheapest factored form that K allows."""
+
+import math
+
+import numpy as np
+
+from dqmc_mpi.model.arrays import Array, real_if_possible
+from dqmc_mpi.model.lattice import Lattice
+
+# A block acts on the rows first, first + step, ...; a stage's blocks cover every row once.
+Block = tuple[int, int, Array]
+Stages = list[list[Block]]
+
+_ROUNDING = 1e-13
+_CALL_COST = 150  # of starting one block product, in matrix entries
+
+
+def exponential(matrix: Array, tau: float) -> Array:
+    """exp(-tau matrix) of a Hermitian matrix."""
+    levels, orbitals = np.linalg.eigh(matrix)
+    return np.asarray((orbitals * np.exp(-tau * levels)) @ orbitals.conj().T)
+
+
+def factored_exponential(matrix: Array, tau: float, lattice: Lattice) -> Stages:
+    """The stages, in the order in which they are applied."""
+    shape = (*lattice.size, lattice.per_cell)
+    forms = [
+        _kronecker(matrix, tau, shape),
+        _fourier(matrix, tau, shape[0], lattice.twists[0]),
+    ]
+    best = min((form for form in forms if form), key=_cost, default=None)
+    if best is None or _cost(best) >= matrix.size * (1 + np.iscomplexobj(matrix)) + _CALL_COST:
+        return [[(0, 1, exponential(matrix, tau))]]
+    return best
+
+
+def _cost(stages: Stages) -> float:
+    blocks = [block for stage in stages for _, _, block in stage]
+    return sum(block.size * (1 + np.iscomplexobj(block)) + _CALL_COST for block in blocks)
+
+
+def _along_axis(block: Array, outer: int, inner: int) -> list[Block]:
+    span = len(block) * inner
+    return [(i * span + j, inner, block) for i in range(outer) for j in range(inner)]
+
+
+def _kronecker(matrix: Array, tau: float, shape: tuple[int, ...]) -> Stages | None:
+    """One stage per axis, if K is a sum of terms that each act along one axis."""
+    stages: Stages = []
+    rest = matrix
+    for axis, length in enumerate(shape):
+        if length == 1:
+            continue
+        outer, inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
+        line = rest[: length * inner : inner, : length * inner : inner]
+        rest = rest - np.kron(np.kron(np.eye(outer), line), np.eye(inner))
+        stages.append(_along_axis(exponential(real_if_possible(line), tau), outer, inner))
+    return stages if abs(rest).max() <= _ROUNDING * abs(matrix).max() else None
+
+
+def _fourier(matrix: Array, tau: float, length: int, twist: float) -> Stages | None:
+    """Transform along the first axis, if K is translation invariant there.
+
+    A real K keeps real arithmetic: its blocks then join the cosine and the sine of one momentum.
+    """
+    inner = len(matrix) // length
+    if inner == 1:
+        return None
+    waves = np.exp(2j * np.pi * np.outer(np.arange(length) + twist, np.arange(length)) / length)
+    if np.iscomplexobj(matrix):
+        groups = [wave.conj()[None] for wave in waves]
+    else:
+        pairs = [np.array([w.real, w.imag]) for w in waves[: int(length / 2 - twist) + 1]]
+        groups = [pair[np.linalg.norm(pair, axis=1) > 1e-6] for pair in pairs]
+    transform = np.vstack(groups)
+    if transform.shape != (length, length):
+        return None
+    transform /= np.linalg.norm(transform, axis=1, keepdims=True)
+    rest = np.einsum(
+        "ax,xiyj,by->aibj",
+        transform,
+        matrix.reshape(length, inner, length, inner),
+        transform.conj(),
+        optimize=True,
+    ).reshape(matrix.shape)
+    blocks, first = [], 0
+    for group in groups:
+        span = slice(first, first + len(group) * inner)
+        blocks.append((first, 1, exponential(rest[span, span], tau)))
+        rest[span, span], first = 0, span.stop
+    if abs(rest).max() > _ROUNDING * abs(matrix).max():
+        return None
+    return [_along_axis(transform, 1, inner), blocks, _along_axis(transform.conj().T, 1, inner)]

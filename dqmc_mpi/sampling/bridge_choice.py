@@ -1,0 +1,128 @@
+"""Checks the table [bridge], and chooses its kind, strength and window."""
+
+import math
+
+from msgspec.structs import replace
+
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.model.hamiltonian import Hamiltonian
+from dqmc_mpi.sampling.bridges import APPROXIMATE, EXACT_BRIDGES
+from dqmc_mpi.sampling.costs import orbital_count
+from dqmc_mpi.sampling.timeline import number, path_length, whole_steps
+from dqmc_mpi.settings import BridgeSettings, Settings
+
+_WINDOW_SHARE = 0.4
+_SPACING = 0.2
+_LARGEST_AMPLITUDE = 1e4
+_LARGEST_EXPONENT = 200.0
+_OWNERS = {
+    "separation": ("hopping", "all-pairs"),
+    "reference_energy": APPROXIMATE,
+    "terms": ("custom",),
+    "left": ("custom",),
+    "right": ("custom",),
+}
+
+
+def resolve_bridge(settings: Settings, hamiltonian: Hamiltonian) -> BridgeSettings:
+    """The other tables of `settings` must be resolved."""
+    bridge = settings.bridge
+    if bridge.kind == "auto":
+        bridge = replace(bridge, kind="all-pairs")
+    for key, kinds in _OWNERS.items():
+        if getattr(bridge, key) is not None and bridge.kind not in kinds:
+            raise InputError(
+                f'bridge.{key} has no meaning for bridge.kind = "{bridge.kind}". '
+                f"Remove it, or use the kind {' or '.join(kinds)}."
+            )
+    if bridge.kind in APPROXIMATE and settings.model.flavors != 2:
+        raise InputError(
+            f'bridge.kind = "{bridge.kind}" exists for two flavors only. Use "auto" instead.'
+        )
+    bridge = _resolve_separation(_resolve_window(bridge, settings), hamiltonian)
+    if bridge.strength == "auto":
+        bridge = replace(bridge, strength=_default_strength(bridge, settings, hamiltonian))
+    _check_strength(bridge, settings, hamiltonian)
+    if bridge.kind == "custom":
+        EXACT_BRIDGES["custom"](replace(settings, bridge=bridge), hamiltonian)
+    return bridge
+
+
+def _resolve_window(bridge: BridgeSettings, settings: Settings) -> BridgeSettings:
+    length, dtau = path_length(settings), settings.algorithm.dtau
+    if bridge.window == "auto":
+        share = _WINDOW_SHARE if settings.algorithm.beta is None else 1.0
+        window = 0.0 if bridge.kind in APPROXIMATE else round(share * length, 12)
+        bridge = replace(bridge, window=window)
+    if number(bridge.window) > length:
+        raise InputError(
+            f"bridge.window = {bridge.window} is longer than the path, {length}. "
+            'Shorten it, or use "auto".'
+        )
+    if bridge.kind in APPROXIMATE and bridge.window:
+        raise InputError(
+            f'bridge.window = {bridge.window} needs an exact bridge, and "{bridge.kind}" is not '
+            "one. Set it to 0."
+        )
+    spacing = _SPACING if bridge.spacing == "auto" else min(bridge.spacing, length)
+    return replace(bridge, spacing=round(max(1, whole_steps(spacing, settings)) * dtau, 14))
+
+
+def _resolve_separation(bridge: BridgeSettings, hamiltonian: Hamiltonian) -> BridgeSettings:
+    lattice = hamiltonian.lattice
+    if bridge.emphasis == "auto":
+        quartets = hamiltonian.flavors >= 4 and not hamiltonian.repulsive
+        wanted = bridge.separation is not None or (quartets and lattice.half is not None)
+        bridge = replace(bridge, emphasis=float(wanted and bridge.kind == "all-pairs"))
+    if bridge.kind != "hopping" and not (bridge.kind == "all-pairs" and bridge.emphasis):
+        return bridge
+    separation = bridge.separation
+    if separation is None:
+        separation = tuple((lattice.size // 2).tolist())
+    if (
+        len(separation) != len(lattice.size)
+        or not any(separation)
+        or any(abs(step) >= length for step, length in zip(separation, lattice.size, strict=True))
+    ):
+        raise InputError(
+            f"bridge.separation = {list(separation)} joins no two sites of this lattice. Give "
+            "one number of cells per direction, shorter than the lattice and not all zero."
+        )
+    return replace(bridge, separation=separation)
+
+
+def _default_strength(
+    bridge: BridgeSettings, settings: Settings, hamiltonian: Hamiltonian
+) -> float:
+    if bridge.kind == "all-pairs":
+        return _all_pairs_amplitude(settings, hamiltonian)
+    if bridge.kind == "evolution" or bridge.kind in APPROXIMATE:
+        return min(settings.algorithm.dtau, 0.8 / hamiltonian.lattice.sites)
+    return 5.0 if bridge.kind == "hopping" else 1.0
+
+
+def _all_pairs_amplitude(settings: Settings, hamiltonian: Hamiltonian) -> float:
+    """Without interaction the mean of |rho_ij|^2 is M / N^2; lambda is scaled to its root."""
+    sites = hamiltonian.lattice.sites
+    particles = orbital_count(settings) if settings.algorithm.beta is None else sites / 2
+    scale = 3.0 if settings.algorithm.channel == "complex" else 1.0
+    if hamiltonian.flavors > 2:
+        scale = 0.5
+    return float(f"{scale * sites / math.sqrt(particles):.3g}")
+
+
+def _check_strength(bridge: BridgeSettings, settings: Settings, hamiltonian: Hamiltonian) -> None:
+    if bridge.kind == "density":
+        limit = math.pi
+    elif bridge.kind == "evolution" or bridge.kind in APPROXIMATE:
+        mu = hamiltonian.symmetric_mu if settings.model.mu is None else settings.model.mu
+        band = abs(hamiltonian.one_body(mu)).sum(axis=1).max()
+        energy = (band + abs(settings.model.U)) * hamiltonian.lattice.sites * hamiltonian.flavors
+        limit = min(1.0, 4 * _LARGEST_EXPONENT / max(energy, 1))
+    else:
+        limit = _LARGEST_AMPLITUDE
+    if number(bridge.strength) >= limit:
+        raise InputError(
+            f'bridge.strength = {bridge.strength} is too large for the "{bridge.kind}" bridge. '
+            f'Use less than {limit:.4g}, or "auto".'
+        )

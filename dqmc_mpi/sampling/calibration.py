@@ -1,0 +1,128 @@
+"""A pilot chain that fixes, before the run, the values that all chains must share."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from msgspec.structs import replace
+
+from dqmc_mpi.model.arrays import Array
+from dqmc_mpi.model.hamiltonian import Hamiltonian
+from dqmc_mpi.sampling.bridges import APPROXIMATE
+from dqmc_mpi.sampling.chain import Chain
+from dqmc_mpi.sampling.observables import WEIGHT
+from dqmc_mpi.sampling.resolution import resolve
+from dqmc_mpi.sampling.simulation import Simulation
+from dqmc_mpi.sampling.timeline import number
+from dqmc_mpi.settings import BridgeSettings, MeasureSettings, Settings
+
+_PILOT_INDEX = 2**32 - 1  # no run has that many chains
+_SEARCH_ROUNDS = 12
+_FINAL_ROUNDS = 8
+_FEWEST_SWEEPS = 40
+
+
+class _StoppedError(Exception):
+    """The caller asked the pilot to stop."""
+
+
+class _Pilot:
+    """One chain with the default bridge, whose mu may change between rounds."""
+
+    def __init__(self, settings: Settings, point: int, interrupted: Callable[[], bool]) -> None:
+        self._settings = resolve(
+            replace(settings, bridge=BridgeSettings(), measure=MeasureSettings())
+        )
+        self._point, self._interrupted = point, interrupted
+        self._state: dict[str, Array] | None = None
+
+    def measure(self, mu: float, sweeps: int) -> dict[str, float]:
+        """The observables at `mu`, after a quarter as many sweeps of warm-up."""
+        model, run = self._settings.model, self._settings.run
+        simulation = Simulation(
+            replace(
+                self._settings, model=replace(model, mu=mu), run=replace(run, warmup=sweeps // 4)
+            )
+        )
+        chain = Chain(simulation, self._point, _PILOT_INDEX)
+        if self._state is not None:
+            chain.take_path(self._state)
+        totals = np.zeros(len(simulation.columns))
+        for _ in range(sweeps + sweeps // 4):
+            if self._interrupted():
+                raise _StoppedError
+            totals += chain.advance(1).sum(axis=0)
+        self._state = chain.state()
+        sums = dict(zip(simulation.columns, totals.tolist(), strict=True))
+        derived = {name: function(sums) for name, function in simulation.derived.items()}
+        return {name: total / sums[WEIGHT] for name, total in sums.items()} | derived
+
+
+def needs_calibration(settings: Settings) -> bool:
+    return settings.model.mu is None or _needs_reference(settings)
+
+
+def calibrate(settings: Settings, point: int, interrupted: Callable[[], bool]) -> Settings | None:
+    """Resolved `settings` with `model.mu` and `bridge.reference_energy` set; None if stopped."""
+    pilot = _Pilot(settings, point, interrupted)
+    sweeps = max(_FEWEST_SWEEPS, settings.run.warmup)
+    try:
+        if settings.model.mu is None:
+            mu = _tune_mu(settings, pilot, sweeps)
+            settings = replace(settings, model=replace(settings.model, mu=mu))
+        if _needs_reference(settings):
+            mu = number(settings.model.mu)
+            means = pilot.measure(mu, sweeps)
+            energy = means["energy"]
+            if settings.algorithm.beta is not None:
+                energy -= mu * means["density"] * Hamiltonian(settings).lattice.sites
+            settings = replace(settings, bridge=replace(settings.bridge, reference_energy=energy))
+    except _StoppedError:
+        return None
+    return settings
+
+
+def _needs_reference(settings: Settings) -> bool:
+    return settings.bridge.kind in APPROXIMATE and settings.bridge.reference_energy is None
+
+
+def _tune_mu(settings: Settings, pilot: _Pilot, sweeps: int) -> float:
+    """Short rounds find the neighborhood; longer ones average Newton steps (Robbins-Monro)."""
+    target, beta = number(settings.model.density), number(settings.algorithm.beta)
+    mu = _hartree_mu(settings)
+    reach, previous_miss = 0.5 / beta + abs(settings.model.U) / 16, 0.0
+    for _ in range(_SEARCH_ROUNDS):
+        means = pilot.measure(mu, max(_FEWEST_SWEEPS, sweeps // 4))
+        miss = target - means["density"]
+        reach *= 0.5 if miss * previous_miss < 0 else 1.3
+        mu += _newton_step(miss, means["compressibility"], reach)
+        previous_miss = miss
+    slopes: list[float] = []
+    for count in range(1, _FINAL_ROUNDS + 1):
+        means = pilot.measure(mu, sweeps)
+        slopes.append(means["compressibility"])
+        mu += _newton_step(target - means["density"], float(np.mean(slopes)), 1 / beta) / count
+    return mu
+
+
+def _newton_step(miss: float, slope: float, reach: float) -> float:
+    return miss / slope if abs(miss) < reach * slope else math.copysign(reach, miss)
+
+
+def _hartree_mu(settings: Settings) -> float:
+    """Free fermions at the target density, shifted by the mean interaction."""
+    model, beta = settings.model, number(settings.algorithm.beta)
+    levels = np.linalg.eigvalsh(Hamiltonian(settings).hopping)
+    filling = number(model.density) / model.flavors
+    low, high = levels[0] - 40 / beta, levels[-1] + 40 / beta
+    for _ in range(60):
+        middle = (low + high) / 2
+        if np.mean(1 - np.tanh(beta * (levels - middle) / 2)) / 2 < filling:
+            low = middle
+        else:
+            high = middle
+    # Strong attraction compresses the band, so the estimate is drawn toward the half-filled value.
+    interaction, center = model.U * (model.flavors - 1), levels.mean()
+    offset = low - center + interaction * (filling - 0.5)
+    compression = 1 + (interaction / max(1e-9, np.ptp(levels))) ** 2
+    return float(center + interaction / 2 + offset / compression)

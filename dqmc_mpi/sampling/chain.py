@@ -1,0 +1,108 @@
+"""One Markov chain: its random stream, its sweeps and its resumable state."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from dqmc_mpi.model.arrays import Array
+from dqmc_mpi.sampling.bins import DISPLACED_PLANES, Bins
+from dqmc_mpi.sampling.costs import bin_width
+from dqmc_mpi.sampling.kernel_setup import assemble
+from dqmc_mpi.sampling.monitor import LONGEST_INTERVAL, Monitor, first_interval
+from dqmc_mpi.sampling.simulation import Simulation
+
+
+class Chain:
+    """Chain number `index` of scan point `point`.
+
+    Its course depends on the settings and these two numbers alone: not on `run.sweeps`, on how
+    the sweeps are split over calls, or on a stop and a `restore` in between.
+    """
+
+    def __init__(self, simulation: Simulation, point: int, index: int) -> None:
+        settings = simulation.settings
+        assert settings.run.seed is not None
+        self.simulation = simulation
+        self.sweeps_done = 0
+        self._generator = np.random.SFC64(
+            np.random.SeedSequence(settings.run.seed, spawn_key=(point, index))
+        )
+        draw = np.random.Generator(self._generator).random
+        edges = np.cumsum(simulation.fields.probabilities)[:-1]
+        fields = np.empty((simulation.timeline.slices, simulation.hamiltonian.lattice.sites), "u1")
+        for row in fields:
+            row[:] = np.searchsorted(edges, draw(len(row)))
+        self.kernels = assemble(simulation, fields, self._generator)
+        self._bins = Bins(settings.run.bins, bin_width(settings))
+        self._monitor = Monitor(
+            interval=first_interval(settings, simulation.energy_scale),
+            ceiling=LONGEST_INTERVAL if settings.algorithm.interval == "auto" else 0,
+            tolerance=settings.algorithm.tolerance,
+        )
+        self._planned = False
+
+    def advance(self, sweeps: int) -> Array:
+        """Do that many sweeps; return the row of `simulation.columns` of each measured one."""
+        warmup, sweeper = self.simulation.settings.run.warmup, self.kernels.sweeper
+        unmeasured = min(sweeps, max(0, warmup - self.sweeps_done))
+        rows = np.empty((sweeps - unmeasured, len(self.simulation.columns)))
+        proposals = self.kernels.path.fields.size
+        for count in range(-unmeasured, len(rows)):
+            if not self._planned:
+                self.kernels.path.plan(self.simulation.timeline.bounds(int(self._monitor.interval)))
+            gap = sweeper.sweep(count >= 0)
+            if not math.isfinite(gap):
+                raise FloatingPointError(
+                    "a sweep overflowed between two stabilizations; shorten algorithm.interval"
+                )
+            self.sweeps_done += 1
+            self._planned = not self._monitor.adapt(gap, self.sweeps_done)
+            if count >= 0:
+                self._monitor.record(gap, sweeper.accepted / proposals)
+                self._collect(rows[count])
+        return rows
+
+    def _collect(self, row: Array) -> None:
+        """O_loc and Lambda_loc are each averaged over the window, and only then divided."""
+        window, displaced = self.kernels.window, self.kernels.displaced
+        line, scalars = self.simulation.timeline, self.simulation.scalars
+        end = 1 + len(scalars.projection)
+        sample = window.sums.ravel() / window.bridge_sum
+        row[0] = weight = len(line.positions) / window.bridge_sum
+        np.dot(scalars.projection, sample, out=row[1:end])
+        sums = self._bins.next_row()
+        sums[0] += weight
+        sums[1 : 1 + sample.size] += sample
+        if displaced is not None:
+            curves = displaced.sums * (weight / line.origins)
+            row[end:] = scalars.displaced(curves)
+            sums[1 + sample.size :] += curves[..., :DISPLACED_PLANES].ravel()
+
+    def state(self) -> dict[str, Array]:
+        path = self.kernels.path
+        return self._bins.state() | {
+            "fields": path.fields.copy(),
+            "term": np.zeros(0, np.int64) if path.bridge is None else path.bridge.choice.copy(),
+            "counters": np.array([self.sweeps_done, path.position, path.mirrored]),
+            "generator": self._generator.state["state"]["state"],
+            "monitor": self._monitor.state(),
+        }
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        self.take_path(state)
+        self.sweeps_done = int(state["counters"][0])
+        self._bins.restore(state)
+
+    def take_path(self, state: Mapping[str, Array]) -> None:
+        """Continue from the configuration and the stream in `state`, but not its measurements."""
+        path = self.kernels.path
+        path.fields[:] = state["fields"]
+        _, path.position, path.mirrored = state["counters"].tolist()
+        if path.bridge is not None:
+            path.bridge.choice[:] = state["term"]
+        stream = self._generator.state
+        stream["state"]["state"] = np.array(state["generator"], np.uint64)
+        self._generator.state = stream
+        self._monitor = Monitor.restored(state["monitor"])
+        self._planned = False

@@ -1,0 +1,68 @@
+"""Memory and time of a chain, estimated from resolved settings without building it."""
+
+from dqmc_mpi._kernels.wick import PLANE_NAMES
+from dqmc_mpi.model.lattice import Lattice, site_count
+from dqmc_mpi.model.separations import class_count
+from dqmc_mpi.sampling.bins import DISPLACED_PLANES
+from dqmc_mpi.sampling.timeline import timeline
+from dqmc_mpi.settings import Settings
+
+_TYPICAL_INTERVAL = 1.0  # in imaginary time
+_WORK_STATES = 12
+_WORK_SQUARES = 7  # N x N matrices of the window and of Wick's theorem
+_DISPLACED_SQUARES = 16
+_DRESSING_SQUARES = 7
+_MODEL_SQUARES = 12  # real N x N tables of the Simulation and their copies in the kernels
+_SCALARS = 12
+
+
+def orbital_count(settings: Settings) -> int:
+    """The columns of a state: the particles of one flavor, or all sites at finite temperature."""
+    return settings.model.particles or site_count(settings.lattice)
+
+
+def bin_width(settings: Settings) -> int:
+    lattice = Lattice(settings.lattice)
+    displaced = timeline(settings).times * class_count(lattice, coarse=True) * DISPLACED_PLANES
+    return 1 + class_count(lattice) * len(PLANE_NAMES) + displaced
+
+
+def state_bytes(settings: Settings) -> int:
+    fields = timeline(settings).slices * site_count(settings.lattice)
+    return fields + 8 * settings.run.bins * bin_width(settings)
+
+
+def chain_bytes(settings: Settings) -> int:
+    """One live chain and the Simulation that it runs on."""
+    lattice, line, algorithm = Lattice(settings.lattice), timeline(settings), settings.algorithm
+    interval = algorithm.interval
+    if interval == "auto":
+        interval = max(1, min(40, round(_TYPICAL_INTERVAL / algorithm.dtau)))
+    copies = 1 if algorithm.beta is None else 2
+    states = line.slices // interval + min(interval, line.slices) + _WORK_STATES
+    squares = _WORK_SQUARES + _DISPLACED_SQUARES * bool(line.origins)
+    if settings.bridge.kind in ("evolution", "taylor", "sub-mc") or settings.bridge.left:
+        squares += _DRESSING_SQUARES
+    columns = states * copies * (orbital_count(settings) + 4) + squares * lattice.sites
+    doubles = _parts(settings) * lattice.sites * columns + _MODEL_SQUARES * lattice.sites**2
+    doubles += _SCALARS * class_count(lattice) * len(PLANE_NAMES)
+    return 8 * doubles + state_bytes(settings)
+
+
+def relative_cost(settings: Settings) -> float:
+    """Roughly the operations of one sweep; the constant stands for the overhead per site."""
+    sites, orbitals, line = (
+        site_count(settings.lattice),
+        orbital_count(settings),
+        timeline(settings),
+    )
+    per_slice = sites * (5 * orbitals * (orbitals + 25) + 1500)
+    measurements = len(line.positions) + 3 * line.origins * line.times
+    work = line.slices * per_slice + measurements * sites**2 * (3 * orbitals + 200)
+    return float(work * _parts(settings) ** 2)
+
+
+def _parts(settings: Settings) -> int:
+    twisted = (2 * Lattice(settings.lattice).twists % 1).any()
+    phased = any(any(bond[3:]) for bond in settings.lattice.bonds or ())
+    return 2 if twisted or phased or settings.algorithm.channel == "complex" else 1

@@ -1,0 +1,90 @@
+"""Assembles the compiled objects that one chain owns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dqmc_mpi._kernels.bridge import Bridge
+from dqmc_mpi._kernels.displaced import Displaced
+from dqmc_mpi._kernels.exact_bridge import ExactBridge
+from dqmc_mpi._kernels.path import Path
+from dqmc_mpi._kernels.stabilize import Stabilizer
+from dqmc_mpi._kernels.sweep import Sweeper
+from dqmc_mpi._kernels.update import FieldTable, Updater
+from dqmc_mpi._kernels.wick import Wick
+from dqmc_mpi._kernels.window import Window
+from dqmc_mpi.model.arrays import Array
+from dqmc_mpi.sampling.bridges import APPROXIMATE
+from dqmc_mpi.sampling.original_bridge import original_bridge
+from dqmc_mpi.sampling.simulation import Simulation
+from dqmc_mpi.sampling.timeline import number
+
+
+@dataclass(frozen=True)
+class Kernels:
+    path: Path
+    window: Window
+    displaced: Displaced | None
+    sweeper: Sweeper
+
+
+def assemble(simulation: Simulation, fields: Array, generator: np.random.SFC64) -> Kernels:
+    """The path still needs its `plan` before the first sweep."""
+    algorithm, line = simulation.settings.algorithm, simulation.timeline
+    rows, orbitals = simulation.end_state.shape
+    table = FieldTable(
+        simulation.fields.factors,
+        simulation.fields.weights,
+        simulation.hamiltonian.flavors,
+        algorithm.proposal == "heat-bath",
+    )
+    stabilizer = Stabilizer(rows, orbitals, simulation.is_complex, algorithm.stabilizer == "qr")
+    path = Path(
+        simulation.end_state,
+        fields,
+        table,
+        simulation.step,
+        simulation.half_step,
+        stabilizer,
+        _bridge(simulation, generator),
+    )
+    displaced = None
+    if line.origins:
+        classes = simulation.displaced_classes
+        displaced = Displaced(
+            path,
+            _wick(simulation, classes.index, classes.phases.conj()),  # there c+ is on site j
+            classes.count,
+            line.first_origin,
+            line.origins,
+            line.length,
+            line.stride,
+        )
+    classes = simulation.classes
+    wick = _wick(simulation, classes.index, classes.phases)
+    window = Window(path, wick, classes.count, line.margin, line.positions, displaced)
+    block = min(int(number(algorithm.block)), path.sites)
+    updater = Updater(table, orbitals, block, simulation.is_complex)
+    return Kernels(path, window, displaced, Sweeper(path, updater, window, generator))
+
+
+def _bridge(simulation: Simulation, generator: np.random.SFC64) -> Bridge | None:
+    model, operator = simulation.hamiltonian, simulation.bridge
+    if simulation.settings.bridge.kind in APPROXIMATE:
+        return original_bridge(simulation.settings, model, simulation.is_complex, generator)
+    if operator is None:
+        return None
+    return ExactBridge(
+        model.lattice.sites,
+        model.flavors,
+        simulation.is_complex,
+        operator.terms,
+        operator.pairs,
+        operator.dressing,
+    )
+
+
+def _wick(simulation: Simulation, classes: Array, phases: Array) -> Wick:
+    model = simulation.hamiltonian
+    signs = model.particle_hole_signs if model.repulsive else None
+    return Wick(model.hopping, classes, phases, signs, model.flavors, simulation.is_complex)

@@ -1,0 +1,142 @@
+"""Checks an input as a whole, and replaces each default and "auto" with its value."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.model import fields
+from dqmc_mpi.model.hamiltonian import Hamiltonian
+from dqmc_mpi.model.lattice import site_count
+from dqmc_mpi.model.trial import given_trial
+from dqmc_mpi.model.validation import checked_hamiltonian, resolve_filling, resolve_lattice
+from dqmc_mpi.sampling.bridge_choice import resolve_bridge
+from dqmc_mpi.sampling.costs import orbital_count
+from dqmc_mpi.sampling.timeline import number, path_length, whole_steps
+from dqmc_mpi.settings import AlgorithmSettings, MeasureSettings, Settings
+
+MAX_SLICES = 1_000_000
+MAX_BINS = 4096
+_DEFAULT_PROJECTION = 20.0
+_MOST_TIMES = 200
+_LARGEST_STEP_EXPONENT = 10.0
+
+
+def resolve(settings: Settings) -> Settings:
+    """Idempotent. Leaves `run.chains`, `run.seed`, `algorithm.interval` and calibrated values."""
+    settings = replace(
+        settings, lattice=resolve_lattice(settings.lattice), algorithm=_resolve_path(settings)
+    )
+    if not 2 <= settings.run.bins <= MAX_BINS or settings.run.bins % 2:
+        raise InputError(
+            f"run.bins = {settings.run.bins} cannot be merged in pairs. "
+            f"Use an even number from 2 to {MAX_BINS}."
+        )
+    hamiltonian = checked_hamiltonian(settings)
+    thermal = settings.algorithm.beta is not None
+    settings = replace(settings, model=resolve_filling(settings.model, hamiltonian, thermal))
+    settings = replace(settings, algorithm=_resolve_sampler(settings))
+    _check_time_step(settings, hamiltonian)
+    _check_trial(settings)
+    return replace(
+        settings, bridge=resolve_bridge(settings, hamiltonian), measure=_resolve_measure(settings)
+    )
+
+
+def _steps(key: str, span: float, dtau: float) -> int:
+    if span / dtau > MAX_SLICES:
+        raise InputError(
+            f"{key} = {span} takes more than {MAX_SLICES} time steps. "
+            "Shorten it, or raise algorithm.dtau."
+        )
+    steps = round(span / dtau)
+    if steps < 1 or abs(span / dtau - steps) > 1e-7:
+        below = max(1, math.floor(span / dtau))
+        raise InputError(
+            f"{key} = {span} is not a multiple of algorithm.dtau = {dtau}. "
+            f"Use {below * dtau:.10g} or {(below + 1) * dtau:.10g}, or change dtau."
+        )
+    return steps
+
+
+def _resolve_path(settings: Settings) -> AlgorithmSettings:
+    algorithm = settings.algorithm
+    if algorithm.beta is None:
+        projection = algorithm.projection or _DEFAULT_PROJECTION
+        _steps("algorithm.projection", projection, algorithm.dtau)
+        return replace(algorithm, projection=projection)
+    if algorithm.projection is not None:
+        raise InputError(
+            "algorithm.projection and algorithm.beta are both set. "
+            "Keep projection for the ground state, or beta for finite temperature."
+        )
+    _steps("algorithm.beta", algorithm.beta, algorithm.dtau)
+    return algorithm
+
+
+def _resolve_sampler(settings: Settings) -> AlgorithmSettings:
+    algorithm, model = settings.algorithm, settings.model
+    if model.flavors > 2 and model.U != 0:
+        only = "complex" if model.U > 0 else "real"
+        if algorithm.channel not in ("auto", only):
+            raise InputError(
+                f'algorithm.channel = "{algorithm.channel}" does not exist for {model.flavors} '
+                f'flavors at U = {model.U}: only the charge decouples. Use "{only}" or "auto".'
+            )
+        algorithm = replace(algorithm, channel=only)
+    elif algorithm.channel == "auto":
+        # Real fields multiply up along tau, which gives time-displaced functions log-normal tails.
+        algorithm = replace(algorithm, channel="complex" if settings.measure.max_tau else "real")
+    if algorithm.proposal == "auto":
+        algorithm = replace(algorithm, proposal="metropolis")
+    if algorithm.block == "auto":
+        orbitals = orbital_count(settings)
+        algorithm = replace(algorithm, block=8 if orbitals < 24 else 16 if orbitals < 200 else 32)
+    return algorithm
+
+
+def _check_time_step(settings: Settings, hamiltonian: Hamiltonian) -> None:
+    model, dtau = settings.model, settings.algorithm.dtau
+    one_body = hamiltonian.one_body(hamiltonian.symmetric_mu if model.mu is None else model.mu)
+    strength = dtau * abs(model.U) / 2
+    too_large = not max(dtau * abs(one_body).sum(axis=1).max(), strength) < _LARGEST_STEP_EXPONENT
+    if not too_large:
+        imaginary = settings.algorithm.channel == "complex"
+        with np.errstate(all="ignore"):
+            table = fields.transformation(strength, model.flavors, imaginary)
+            too_large = not fields.residual(table, strength) < 1e-11
+    if too_large:
+        raise InputError(
+            f"algorithm.dtau = {dtau} is too long for the energies of this model (U, t, mu): one "
+            "time step cannot be computed to full precision. Lower it."
+        )
+
+
+def _check_trial(settings: Settings) -> None:
+    if settings.algorithm.trial == "auto":
+        return
+    if settings.algorithm.beta is not None:
+        raise InputError("algorithm.trial has no meaning at finite temperature. Remove it.")
+    given_trial(settings.algorithm.trial, site_count(settings.lattice), orbital_count(settings))
+
+
+def _resolve_measure(settings: Settings) -> MeasureSettings:
+    measure, dtau = settings.measure, settings.algorithm.dtau
+    if measure.max_tau > path_length(settings):
+        raise InputError(
+            f"measure.max_tau = {measure.max_tau} is longer than the path, "
+            f"{path_length(settings)}. Lower it, or raise algorithm.projection or algorithm.beta."
+        )
+    length = _steps("measure.max_tau", measure.max_tau, dtau) if measure.max_tau else 0
+    if measure.tau_step == "auto":
+        shortest = max(1, math.ceil(length / _MOST_TIMES))
+        stride = next((n for n in range(shortest, 2 * shortest + 1) if length % n == 0), 1)
+        return replace(measure, tau_step=round(stride * dtau, 14))
+    _steps("measure.tau_step", number(measure.tau_step), dtau)
+    if length % whole_steps(measure.tau_step, settings):
+        raise InputError(
+            f"measure.tau_step = {measure.tau_step} does not divide measure.max_tau = "
+            f'{measure.max_tau}. Change one of them, or use "auto".'
+        )
+    return measure

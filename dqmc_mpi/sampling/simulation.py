@@ -1,0 +1,79 @@
+"""What the chains of one point share: the model's matrices, the bridge and the observables."""
+
+import numpy as np
+
+from dqmc_mpi._kernels.hopping import Propagator
+from dqmc_mpi.model.arrays import Array
+from dqmc_mpi.model.fields import transformation
+from dqmc_mpi.model.hamiltonian import Hamiltonian
+from dqmc_mpi.model.propagator import exponential, factored_exponential
+from dqmc_mpi.model.separations import separations
+from dqmc_mpi.model.trial import fermi_sea, given_trial
+from dqmc_mpi.sampling.bridges import APPROXIMATE, EXACT_BRIDGES
+from dqmc_mpi.sampling.costs import orbital_count
+from dqmc_mpi.sampling.observables import Scalars
+from dqmc_mpi.sampling.timeline import number, timeline
+from dqmc_mpi.settings import Settings
+
+_SHORT_PROJECTION = 2.0  # in units of the inverse hopping
+
+
+class Simulation:
+    """Built from resolved and calibrated settings, and never changed."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.hamiltonian = Hamiltonian(settings)
+        self.timeline = timeline(settings)
+        model, dtau, lattice = settings.model, settings.algorithm.dtau, self.hamiltonian.lattice
+        self.fields = transformation(
+            dtau * abs(model.U) / 2, model.flavors, settings.algorithm.channel == "complex"
+        )
+        one_body = self.hamiltonian.one_body(number(model.mu))
+        self.energy_scale = 2 * abs(one_body).sum(axis=1).max() + abs(model.U) * model.flavors / 4
+        self.step, self.half_step = (
+            Propagator(lattice.sites, factored_exponential(one_body, tau, lattice))
+            for tau in (dtau, dtau / 2)
+        )
+        define_bridge = EXACT_BRIDGES.get(settings.bridge.kind)
+        self.bridge = define_bridge(settings, self.hamiltonian) if define_bridge else None
+        end_state = self._end_state(exponential(one_body, -dtau / 2))
+        self.is_complex = bool(self.bridge and self.bridge.is_complex) or any(
+            np.iscomplexobj(part) for part in (one_body, end_state, self.fields.couplings)
+        )
+        self.end_state = end_state.astype(complex if self.is_complex else float)
+        self.classes = separations(lattice)
+        self.displaced_classes = separations(lattice, True) if lattice.is_custom else self.classes
+        self.scalars = Scalars(settings, self.hamiltonian, self.classes, self.displaced_classes)
+        self.columns = self.scalars.columns
+        self.observables = self.scalars.observables
+        self.derived = self.scalars.derived
+        self.warnings = self._warnings()
+
+    def _end_state(self, undo_half_step: Array) -> Array:
+        """The kernels put a whole hopping step on every boundary, also at the two ends."""
+        sites, orbitals = len(undo_half_step), orbital_count(self.settings)
+        if self.settings.algorithm.beta is not None:
+            return np.vstack([undo_half_step, np.eye(sites)])
+        rows = self.settings.algorithm.trial
+        if rows == "auto":
+            return np.asarray(undo_half_step @ fermi_sea(self.hamiltonian, orbitals))
+        return np.asarray(undo_half_step @ given_trial(rows, sites, orbitals))
+
+    def _warnings(self) -> tuple[str, ...]:
+        settings, warnings = self.settings, []
+        if settings.bridge.kind in APPROXIMATE:
+            warnings.append(
+                f'The "{settings.bridge.kind}" bridge approximates its own weight, so these '
+                'results are biased. Use bridge.kind = "auto" for numbers to publish.'
+            )
+        projected = self.timeline.margin * settings.algorithm.dtau
+        hopping = self.hamiltonian.hopping
+        largest = abs(hopping - np.diag(hopping.diagonal())).max()
+        if settings.algorithm.beta is None and projected * largest < _SHORT_PROJECTION:
+            warnings.append(
+                f"The outermost measurement is only {projected:g} in imaginary time from the "
+                "trial state, which may not have become the ground state by then. Raise "
+                "algorithm.projection, or lower bridge.window and measure.max_tau."
+            )
+        return tuple(warnings)
