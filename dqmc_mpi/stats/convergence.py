@@ -4,7 +4,6 @@ Both work on normal scores of ranks, so a heavy tail neither trips nor blinds th
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,9 +12,10 @@ from .autocorrelation import summed_autocovariance
 from .pool import Pool
 from .summary import block_edges
 
-# Per test and observable: a sound run with a dozen observables is flagged about once in 100.
-_FALSE_ALARM_RATE = 5e-4
-_EARLY_SHARES = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
+# Per observable: a sound run with a dozen of them is flagged once or twice in 100.
+_WARM_UP_ALARM_RATE = 1e-3
+_DISAGREEMENT_ALARM_RATE = 2.5e-4
+_DECAY_TIMES = (1 / 128, 1 / 32, 1 / 8, 1 / 2)  # as shares of a chain
 _MANY_CHAINS = 16
 _FEWEST_SAMPLES = 32
 
@@ -46,47 +46,43 @@ def convergence_warnings(pool: Pool) -> list[str]:
 
 
 def _warm_up_warnings(pool: Pool) -> list[str]:
-    # Scores are taken among blocks of one chain, so unequal chains stay comparable.
     means = [chain for chain in pool.by_chain(pool.sums / pool.counts) if len(chain) > 1]
     if not means:
         return []
-    edges = np.cumsum([len(chain) for chain in means])[:-1]
-    scores = np.split(normal_scores(np.concatenate(means)), edges)
-    chance, share = min(zip(_early_chances(scores), _EARLY_SHARES, strict=True))
-    if chance * len(_EARLY_SHARES) >= _FALSE_ALARM_RATE:
+    lengths = np.array([len(chain) for chain in means])
+    chances = _transient_chances(normal_scores(np.round(np.concatenate(means), 10)), lengths)
+    chance, decay = min(zip(chances, _DECAY_TIMES, strict=True))
+    if chance * len(_DECAY_TIMES) >= _WARM_UP_ALARM_RATE:
         return []
+    extent = f"over the first {2 * decay:.0%} or so" if decay < 0.5 else "throughout"
     return [
-        f"warm-up looks unfinished: the first {share:.0%} of the samples differ from the rest "
-        f"(p = {max(chance, 1e-99):.0e}), and more chains do not remove that bias; "
-        "lengthen the warm-up or skip the early samples"
+        f"warm-up looks unfinished: the samples drift {extent} (p = {max(chance, 1e-99):.0e}), and "
+        "more chains do not remove that bias; lengthen the warm-up or skip the early samples"
     ]
 
 
-def _early_chances(scores: Sequence[Floats]) -> list[float]:
-    """For each early share, the chance that the chains' starts differ so much from their rest."""
+def _transient_chances(scores: Floats, lengths: np.ndarray) -> list[float]:
+    """For each decay time, the chance that the chains overlap so well with such a transient."""
     from scipy.special import stdtr
 
-    lengths = np.array([len(chain) for chain in scores])
     starts = np.cumsum(lengths) - lengths
-    running = np.concatenate([[0.0], np.cumsum(np.concatenate(scores))])
-    if len(scores) < _MANY_CHAINS:
-        late = [chain[len(chain) // 2 :] for chain in scores]
+    progress = (np.arange(len(scores)) - np.repeat(starts, lengths)) / np.repeat(lengths, lengths)
+    chains = len(lengths)
+    if chains < _MANY_CHAINS:
+        # The late halves are the least touched by a transient, so they give the noise.
+        late = [chain[len(chain) // 2 :] for chain in np.split(scores, starts[1:])]
         blocks, center = sum(map(len, late)), np.concatenate(late).mean()
         variance, lags = summed_autocovariance([chain - center for chain in late])
     chances = []
-    for share in _EARLY_SHARES:
-        early = np.ceil(share * lengths).astype(int)
-        split = running[starts + early]
-        rest = lengths - early
-        contrasts = (split - running[starts]) / early - (running[starts + lengths] - split) / rest
-        if len(scores) < _MANY_CHAINS:
-            weights = early * rest / lengths
-            error = math.sqrt(variance / blocks / weights.sum())
-            shift, freedom = np.average(contrasts, weights=weights), blocks / max(2 * lags - 1, 1)
+    for decay in _DECAY_TIMES:
+        shape = np.exp(-progress / decay)
+        shape -= np.repeat(np.add.reduceat(shape, starts) / lengths, lengths)
+        overlaps = np.add.reduceat(shape * scores, starts)
+        if chains < _MANY_CHAINS:
+            error, freedom = math.sqrt(variance / blocks * (shape @ shape)), blocks / max(lags, 1)
         else:
-            error = contrasts.std(ddof=1) / math.sqrt(len(scores))
-            shift, freedom = contrasts.mean(), len(scores) - 1
-        chances.append(2 * float(stdtr(freedom, -abs(shift) / max(error, 1e-9))))
+            error, freedom = math.sqrt(chains) * overlaps.std(ddof=1), chains - 1
+        chances.append(2 * float(stdtr(freedom, -abs(overlaps.sum()) / max(error, 1e-9))))
     return chances
 
 
@@ -101,15 +97,15 @@ def _disagreement_warnings(pool: Pool) -> list[str]:
     ratio = _variance_ratio(scores)
     # Correlation between segments alone lifts the ratio a little, however many chains there are.
     all_apart = (
-        ratio > 2 and fdtrc(chains - 1, chains * (length - 1), ratio) < _FALSE_ALARM_RATE / 2
+        ratio > 3 and fdtrc(chains - 1, chains * (length - 1), ratio) < _DISAGREEMENT_ALARM_RATE
     )
     furthest = np.abs(scores.mean(axis=1)).max() * math.sqrt(length / max(ratio, 1))
-    one_apart = 2 * chains * ndtr(-furthest) < _FALSE_ALARM_RATE / 2
+    one_apart = 2 * chains * ndtr(-furthest) < _DISAGREEMENT_ALARM_RATE
     if not (all_apart or one_apart):
         return []
     return [
         f"the chains disagree (R-hat of their bins {split_r_hat(segments):.3g}): some may be "
-        "stuck or far from equilibrium; lengthen the warm-up and the chains"
+        "stuck, or all too short to forget their start; lengthen the warm-up and the chains"
     ]
 
 

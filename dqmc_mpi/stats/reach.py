@@ -11,6 +11,8 @@ from .leave_one_out import BinnedError
 from .tails import HillEstimate
 
 LOWEST_ALPHA = 1.05
+# Factors diverge toward alpha = 1, so only evidence, not the margin, takes alpha below this.
+_MARGIN_FLOOR = 1.16
 # A mean falls far short just when the sample lacks its share of spikes, and such a sample also
 # looks lighter-tailed and less skewed than its source. These allow for that.
 _LONG_SIDE_MARGIN = 1.8  # standard errors of alpha
@@ -38,8 +40,11 @@ def fitted_tail_reach(
     if skew == 0 or not may_be_heavy(fit):
         # Student's interval is safe for any symmetric tail (Efron 1969).
         return finite_variance_reach(binned, skew, confidence)
-    long_alpha = fit.alpha - _LONG_SIDE_MARGIN * fit.alpha_error
-    short_alpha = fit.alpha + _SHORT_SIDE_MARGIN * fit.alpha_error * (fit.alpha - 1)
+    long_alpha = max(
+        fit.alpha * (1 - _LONG_SIDE_MARGIN * _relative_error(fit)),
+        min(_MARGIN_FLOOR, fit.alpha + fit.alpha_error),
+    )
+    short_alpha = fit.alpha * (1 + _SHORT_SIDE_MARGIN * _relative_error(fit) * (fit.alpha - 1))
     # Rounding far below the fit's error lets observables share their simulated factors.
     long_alpha, short_alpha = (
         max(LOWEST_ALPHA, round(alpha * 50) / 50) for alpha in (long_alpha, short_alpha)
@@ -48,7 +53,12 @@ def fitted_tail_reach(
 
 
 def may_be_heavy(fit: HillEstimate) -> bool:
-    return fit.alpha * (1 - _LONG_SIDE_MARGIN / math.sqrt(fit.count)) < 2
+    return fit.alpha * (1 - _LONG_SIDE_MARGIN * _relative_error(fit)) < 2
+
+
+def _relative_error(fit: HillEstimate) -> float:
+    """Capped, as a short series' fit reaches into the bulk and already comes out too low."""
+    return min(1 / math.sqrt(fit.count), 0.11)
 
 
 def _heavy_reach(

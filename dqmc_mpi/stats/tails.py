@@ -55,7 +55,8 @@ def block_extremes(pool: Pool, time: float) -> Extremes:
     below = center - np.minimum.reduceat(pool.lowest, starts)
     # A square root lets the noise and the bias from the bulk both vanish as the data grow.
     independent = pool.samples / max(2 * time, 1)
-    depth = int(min(2 * math.sqrt(independent), len(starts) / 4))
+    depth = int(min(2 * math.sqrt(independent), len(starts) / 6))
+    depth = max(depth, min(_FEWEST_EXTREMES, len(starts) // 4))
     return Extremes(np.sort(above)[::-1], np.sort(below)[::-1], center, depth)
 
 
