@@ -77,11 +77,11 @@ def _derived(
 
 def _diagnostics(records: list[ChainRecord]) -> dict[str, float]:
     """The worst chain's figures, but the acceptance of all."""
-    started = [record for record in records if record.diagnostics]
+    started = [record for record in records if record.samples]
     if not started:
         return {}
     figures = {name: [r.diagnostics[name] for r in started] for name in started[0].diagnostics}
-    acceptance = np.average(figures["acceptance"], weights=[record.sweeps for record in started])
+    acceptance = np.average(figures["acceptance"], weights=[record.samples for record in started])
     worst = {name: float(np.max(values)) for name, values in figures.items()}
     return worst | {"acceptance": float(acceptance)}
 

@@ -18,7 +18,7 @@ def read_with(tmp_path, section, key, name):
     [
         "0 1 1.5\n1 2 -0.25\n",
         "# bonds\n\n0, 1, 1.5  # first\n1, 2, -.25",
-        "i,j,t\r\n0,1,1.5\r\n1,2,-0.25\r\n,,\r\n",
+        "#i,j,t\r\n0,1,1.5\r\n1,2,-0.25\r\n,,\r\n",
         "0;1;1,5\n1;2;-0,25\n",
         "0\t1\t1,5\n1\t2\t-0,25\n",
         "  0  1  1.5D+00\n  1  2 -2.5D-01\n",
@@ -45,7 +45,8 @@ def test_complex_trial_from_numpy_files(tmp_path):
         ("0,,1\n", "line 1: ''"),
         ("0 1 1,5\n", "line 1: '0 1 1'"),
         ("0 1 1\nend\n", "line 2: 'end'"),
-        ("nan nan\n0 1\n", "line 1: 'nan'"),
+        ("t,i,j\n1,0,1\n", "put # before a title or header"),
+        ("0 1 1\n1 2\n", "line 2: 2 entries, where the first row has 3"),
         ("# nothing\n", "holds no numbers"),
     ],
 )

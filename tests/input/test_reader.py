@@ -105,6 +105,7 @@ def test_messages_name_key_and_remedy(override, message):
     [
         (b"[model]\nU = 4\nU = 5\n", "line 3"),
         (b"[lattice]\nkind = square\n", "'kind = square'"),
+        (b"\r\n", "is empty"),
         (b"U = 4\n", "Did you mean model.U?"),
         (b"\x89HDF\r\n\x1a\n\0\0\0", "not a text file"),
         (b"x = " + b"[" * 100_000, "nested too deeply"),

@@ -2,6 +2,7 @@
 
 import cmath
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from dqmc_mpi.storage.input.text import read_text
 
 MAX_ENTRIES = 1 << 22
 _MAX_TEXT_BYTES = 32 << 20
-_TITLE = re.compile(r"(?!nan\b|inf\b)[^\W\d]", re.IGNORECASE)
 
 
 def read_matrix(path: Path) -> object:
@@ -35,23 +35,20 @@ def _read_npy(path: Path) -> object:
 
 def _read_rows(path: Path) -> list[list[complex]]:
     rows: list[list[complex]] = []
-    entries = 0
     text = read_text(path, _MAX_TEXT_BYTES, "Save it with numpy.save instead.")
     for number, line in enumerate(text.split("\n"), start=1):
         cells = _cells(line.partition("#")[0].strip())
-        entries += len(cells)
-        if entries > MAX_ENTRIES:
-            raise InputError(f"{path} has more than the limit of {MAX_ENTRIES} numbers.")
-        values = [_number(cell) for cell in cells]
-        row = [value for value in values if value is not None]
-        if not cells or (not rows and not row and _TITLE.match(cells[0])):
-            continue  # A blank line, or a title or header above the first row.
-        if len(row) < len(cells):
+        if not any(cells):
+            continue
+        place = f"{path}, line {number}"
+        if (len(rows) + 1) * len(cells) > MAX_ENTRIES:
+            raise InputError(f"{place}: the file is over the limit of {MAX_ENTRIES} entries.")
+        rows.append([_number(cell, place) for cell in cells])
+        if len(cells) != len(rows[0]):
             raise InputError(
-                f"{path}, line {number}: {cells[values.index(None)][:40]!r} is not a finite "
-                "number. Write one row per line, with entries such as 1, -0.5 or 0.5+0.5j."
+                f"{place}: {len(cells)} entries, where the first row has {len(rows[0])}. "
+                "Give every row the same number."
             )
-        rows.append(row)
     if not rows:
         raise InputError(f"{path} holds no numbers. Write one row per line.")
     return rows
@@ -63,16 +60,16 @@ def _cells(line: str) -> list[str]:
         cells = line.replace(",", ".").split(";" if ";" in line else None)
     else:
         cells = line.split("," if "," in line else None)
-    cells = [cell.strip().strip('"') for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return [cell.strip().strip('"') for cell in cells]
 
 
-def _number(cell: str) -> complex | None:
-    try:
+def _number(cell: str, place: str) -> complex:
+    with suppress(ValueError):
         value = complex(cell.lower().replace("d", "e"))  # Fortran writes 1.0D+00.
-    except ValueError:
-        return None
-    # A lone "j" is a column's title, although Python reads it as a number.
-    return value if cmath.isfinite(value) and cell.lower() != "j" else None
+        if cmath.isfinite(value):
+            return value
+    # A header is not skipped: its names could promise another order than the one that counts.
+    raise InputError(
+        f"{place}: {cell[:40]!r} is not a finite number. Write one row per line, with entries "
+        "such as 1, -0.5 or 0.5+0.5j, and put # before a title or header."
+    )

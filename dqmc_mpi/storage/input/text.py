@@ -61,6 +61,8 @@ def parse_toml(text: str) -> dict[str, Any]:
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of an input file."""
     text = read_text(path, MAX_TOML_BYTES, "Put large matrices in .npy files and give their paths.")
+    if not text.strip():
+        raise InputError(f"{path} is empty. Fill it in, or name no file to run the default system.")
     try:
         return parse_toml(text)
     except ValueError as error:

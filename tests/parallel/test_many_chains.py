@@ -1,0 +1,70 @@
+"""More chains than ranks, and more than rank 0 could hold."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from running import ENDLESS, progress, tiny
+
+import dqmc_mpi
+from dqmc_mpi import sampling, stats
+from dqmc_mpi.analysis.digest import MOST_BINS, ChainDigest, ChainRecord, collect
+from dqmc_mpi.parallel import hosting
+
+
+def test_root_keeps_little_of_4096_chains():
+    chains, width, rng = 4096, 10_000, np.random.default_rng(2)
+    means = []
+
+    def arrivals():
+        for chain in range(chains):
+            samples = rng.normal(3.0, size=500)
+            means.append(samples.mean())
+            summary = pickle.dumps(stats.summarize(samples, chains=chains))
+            yield ChainDigest(
+                ChainRecord(500, 500),
+                {f"observable {i}": pickle.loads(summary) for i in range(15)},
+                np.array([[samples.sum(), 500]]),
+                np.full((1, width), float(chain)),
+            )
+
+    tracemalloc.start()
+    digest = collect(arrivals(), chains)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # The correlation bins alone arrive as 328 MB.
+    assert peak < 150e6
+    assert np.shape(digest.correlation_bins) == (MOST_BINS, width)
+    assert np.sum(digest.correlation_bins, axis=0)[0] == chains * (chains - 1) / 2
+    estimate = stats.combine(digest.summaries["observable 0"])
+    assert estimate.mean == pytest.approx(np.mean(means), rel=1e-12)
+    assert estimate.error == pytest.approx((500 * chains) ** -0.5, rel=0.25)
+
+
+def test_one_rank_keeps_one_chain_in_memory_and_all_about_level(tmp_path, monkeypatch):
+    class Clock:
+        """Only sweeps take time, so the schedule does not depend on the machine."""
+
+        now = 0.0
+        monotonic = process_time = thread_time = staticmethod(lambda: Clock.now)
+
+    alive, most_alive = set(), []
+
+    class TimedChain(sampling.Chain):
+        def advance(self, sweeps):
+            alive.add(id(self))
+            most_alive.append(len(alive))
+            Clock.now += 0.01 * sweeps
+            return super().advance(sweeps)
+
+        def __del__(self):
+            alive.discard(id(self))
+
+    monkeypatch.setattr(hosting, "time", Clock)
+    monkeypatch.setattr(hosting.Relay, "should_stop", lambda _: Clock.now > 50)
+    monkeypatch.setattr(sampling, "Chain", TimedChain)
+    results = dqmc_mpi.run(tiny(run={"sweeps": ENDLESS, "chains": 10}), output=tmp_path)
+    assert not results.complete
+    assert max(most_alive) == 1
+    assert max(progress(tmp_path)) < 1.4 * min(progress(tmp_path))
