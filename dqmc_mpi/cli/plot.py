@@ -8,9 +8,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from dqmc_mpi.cli import sources
 from dqmc_mpi.cli.reanalysis import analyze_scan
 from dqmc_mpi.errors import InputError
+from dqmc_mpi.model.lattice import Lattice
+from dqmc_mpi.settings import LatticeSettings
 from dqmc_mpi.storage.results import Results, ScanResults, load
 from dqmc_mpi.storage.series.chains import Series, read_series
 
@@ -74,13 +78,19 @@ def plot_scan_if_possible(folder: Path) -> list[Path]:
 
 def _run_pages(run: Results, arguments: argparse.Namespace) -> Iterator[tuple[str, "Figure"]]:
     from dqmc_mpi.cli.figures.correlation_pages import correlation_pages
+    from dqmc_mpi.cli.figures.displaced_pages import displaced_pages
 
     names = sources.chosen_observables(run, arguments.column)
+    for warning in run.warnings:
+        _LOG.warning(warning)
     yield from _series_pages(sources.run_series(run, names, arguments.skip), arguments)
     if not arguments.column:
         if arguments.skip:
             _LOG.warning("correlations are stored in bins, so --skip does not apply to them")
-        yield from correlation_pages(run.correlations, run.time_displaced)
+        lattice = Lattice(msgspec.convert(run.input["lattice"], LatticeSettings))
+        yield from correlation_pages(run.correlations, lattice)
+        if run.time_displaced:
+            yield from displaced_pages(run.time_displaced, run.correlations)
 
 
 def _series_pages(

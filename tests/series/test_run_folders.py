@@ -1,13 +1,17 @@
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
 import dqmc_mpi
 from dqmc_mpi import stats
 from dqmc_mpi.cli.figures.correlation_pages import correlation_pages
+from dqmc_mpi.cli.figures.displaced_pages import displaced_pages
 from dqmc_mpi.cli.figures.scan_pages import scan_pages
 from dqmc_mpi.cli.main import main
+from dqmc_mpi.model.lattice import Lattice
+from dqmc_mpi.settings import LatticeSettings
 
 RING = {
     "lattice": {"kind": "chain", "size": [4], "boundary": ["antiperiodic"]},
@@ -78,12 +82,39 @@ def test_plot_of_one_observable(run, tmp_path):
 
 
 def test_correlation_pages_show_the_stored_values(run):
-    pages = dict(correlation_pages(run.correlations, run.time_displaced))
-    drawn = pages["correlation_spin"].axes[1].lines[0].get_ydata()
-    stored = run.correlations["spin"]["momentum_space"]["mean"]
-    np.testing.assert_allclose(np.sort(drawn.astype(float)), np.sort(stored.real))
-    curves = {axes.get_title(): axes.lines[0].get_ydata() for axes in pages["time_displaced"].axes}
+    lattice = Lattice(msgspec.convert(run.input["lattice"], LatticeSettings))
+    page = dict(correlation_pages(run.correlations, lattice))["correlation_spin"]
+    spin = run.correlations["spin"]
+    # On a closed length of 4, three steps are one step back.
+    far = spin["real_space"]["mean"][(run.correlations["separations"] == [3, 0]).all(axis=1)]
+    assert [1, far.item()] in page.axes[0].lines[0].get_xydata().tolist()
+    cuts = [cut.lines[0].get_xydata() for cut in page.axes[1].containers]
+    peak = max(np.vstack(cuts).tolist(), key=lambda point: point[1])
+    assert peak == pytest.approx([2**0.5, spin["momentum_space"]["mean"].max()])
+
+
+def test_displaced_pages_show_the_stored_values(run):
+    page = dict(displaced_pages(run.time_displaced, run.correlations))["time_displaced"]
+    curves = {axes.get_title(): axes.lines[0].get_ydata() for axes in page.axes}
     np.testing.assert_allclose(curves["green_local"], run.time_displaced["green_local"]["mean"])
+
+
+@pytest.mark.parametrize(
+    ("lattice", "panels"),
+    [
+        ({"kind": "chain", "size": [4], "boundary": ["antiperiodic"]}, 2),
+        ({"kind": "honeycomb", "size": [2, 2]}, 4),
+        ({"kind": "cubic", "size": [2, 2, 2], "boundary": ["open", "periodic", "antiperiodic"]}, 4),
+        ({"kind": "custom", "bonds": [[0, 1]]}, 2),
+    ],
+)
+def test_every_kind_of_lattice_gets_its_panels(tmp_path, lattice, panels):
+    short = {"lattice": lattice, "run": {"sweeps": 8, "warmup": 0, "chains": 2, "seed": 1}}
+    run = dqmc_mpi.run(RING | short, output=tmp_path / "run")
+    lattice = Lattice(msgspec.convert(run.input["lattice"], LatticeSettings))
+    _, page = next(correlation_pages(run.correlations, lattice))
+    filled = [axes for axes in page.axes if axes.has_data() and axes.get_xlabel()]
+    assert len(filled) == panels
 
 
 def test_a_scan_is_reanalyzed_and_extrapolated_again(scan, capsys):

@@ -1,5 +1,6 @@
-"""Pages for the equal-time and time-displaced correlations of a run."""
+"""Pages for the equal-time correlations of a run."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,93 +8,90 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dqmc_mpi.cli.figures.correlations import draw_curve, draw_decay, draw_map
-from dqmc_mpi.cli.figures.style import Array, panel_grid, panels
+from dqmc_mpi.cli.figures.correlations import color_scale, draw_curve, draw_map, momentum_text
+from dqmc_mpi.cli.figures.style import Array, legend, panels
+from dqmc_mpi.model.lattice import Lattice
 
-_MOST_MOMENTA = 5
-_SPACES = (
-    ("real_space", "separations", "r", ("x", "y", "z"), 1.0),
-    ("momentum_space", "momenta", "k", ("k_x", "k_y", "k_z"), np.pi),
-)
+_POSITION = ["$x$", "$y$", "$z$"]
+_MOMENTUM = [rf"$k_{axis}/\pi$" for axis in "xyz"]
 
 
-def correlation_pages(
-    correlations: Mapping[str, Any], displaced: Mapping[str, Any]
-) -> Iterator[tuple[str, Figure]]:
-    """Named figures, from the two trees of results.h5."""
-    for name, entry in correlations.items():
+def correlation_pages(tree: Mapping[str, Any], lattice: Lattice) -> Iterator[tuple[str, Figure]]:
+    """Named figures, from the tree "correlations" of results.h5."""
+    for name, entry in tree.items():
         if isinstance(entry, Mapping) and "real_space" in entry:
-            yield f"correlation_{name}", _equal_time_page(name, entry, correlations)
-    for axes_count, page in ((1, "time_displaced"), (2, "time_displaced_momentum")):
-        curves = {
-            name: entry
-            for name, entry in displaced.items()
-            if isinstance(entry, Mapping) and np.ndim(entry.get("mean", 0)) == axes_count
-        }
-        if curves:
-            yield page, _displaced_page(displaced["tau"], curves, correlations["momenta"])
+            page = _pair_page if lattice.is_custom else _lattice_page
+            yield f"correlation_{name}", page(name, tree, lattice)
 
 
-def _displaced_page(tau: Array, curves: Mapping[str, Any], momenta: Array) -> Figure:
-    figure, grid = panel_grid(len(curves), "Time-displaced correlations (one standard error)")
-    for axes, (name, entry) in zip(grid, curves.items(), strict=True):
-        mean, error, labels = entry["mean"].real, entry["error"].real, []
-        if mean.ndim == 2:
-            # From the largest curve to the smallest, since all momenta would hide each other.
-            ranking = np.argsort(-mean[:, len(tau) // 2], kind="stable")
-            chosen = ranking[np.unique(np.linspace(0, len(mean) - 1, _MOST_MOMENTA).astype(int))]
-            mean, error = mean[chosen], error[chosen]
-            labels = [_momentum_label(momentum) for momentum in momenta[chosen]]
-        draw_decay(axes, tau, mean, error, labels)
-        axes.set_title(name)
+def _pair_page(name: str, tree: Mapping[str, Any], lattice: Lattice) -> Figure:
+    """A custom lattice has no geometry, only pairs of sites."""
+    figure, grid = panels(1, 2, f"{name} correlation")
+    for axes, key, title in zip(grid, ("mean", "error"), ("mean", "standard error"), strict=True):
+        matrix = np.zeros((lattice.sites, lattice.sites))
+        matrix[tuple(tree["sites"].T)] = tree[name]["real_space"][key].real
+        figure.colorbar(axes.imshow(matrix.T, origin="lower", **color_scale(matrix)), shrink=0.9)
+        axes.set(title=title, xlabel="site $i$", ylabel="site $j$")
+        axes.locator_params(integer=True)
     return figure
 
 
-def _momentum_label(momentum: Array) -> str:
-    return rf"$k/\pi$ = ({', '.join(f'{part:g}' for part in (momentum / np.pi).round(2) + 0)})"
+def _lattice_page(name: str, tree: Mapping[str, Any], lattice: Lattice) -> Figure:
+    separations, rows = tree["separations"], np.arange(len(tree["separations"]))
+    momenta = tree["momenta"]
+    if name == "green" and lattice.twists.any():  # it gains a phase across a twisted edge
+        momenta = momenta + tree["twist_momentum"]
+    else:
+        separations, rows = _nearest_images(separations, lattice)
+    mean, error = (tree[name]["real_space"][key].real[rows] for key in ("mean", "error"))
+    spectrum, reach = (tree[name]["momentum_space"][key].real for key in ("mean", "error"))
+    with_maps = len(lattice.size) > 1 and bool(lattice.size[:2].min() > 1)
+    figure, grid = panels(1 + with_maps, 2, f"{name} correlation (bars: one standard error)")
+    draw_curve(grid[0], np.linalg.norm(separations, axis=1), mean, error, joined=False)
+    grid[0].set(title="real space", xlabel="distance")
+    _draw_cuts(grid[1], momenta, spectrum, reach)
+    if with_maps:
+        _draw_plane(grid[2], separations, mean, _POSITION)
+        _draw_plane(grid[3], momenta / np.pi, spectrum, _MOMENTUM)
+    return figure
 
 
-def _equal_time_page(name: str, entry: Mapping[str, Any], tree: Mapping[str, Any]) -> Figure:
-    spaces = [space for space in _SPACES if space[0] in entry and len(tree[space[1]])]
-    with_maps = all(_plane(tree[space[1]]) is not None for space in spaces)
-    title = f"{name} correlation (bars: one standard error)"
-    figure, grid = panels(1 + with_maps, len(spaces), title)
-    for column, (key, points_key, symbol, components, unit) in enumerate(spaces):
-        points = np.asarray(tree[points_key], float) / unit
-        mean, error = entry[key]["mean"].real, entry[key]["error"].real
-        scale = "" if unit == 1 else r"/\pi"
-        curve = grid[column]
-        is_line = points.shape[1] == 1
+def _nearest_images(separations: Array, lattice: Lattice) -> tuple[Array, np.ndarray]:
+    """The shortest forms of each separation across closed edges, and the rows they stand for."""
+    periods = lattice.size[:, None] * np.array(lattice.geometry.vectors)
+    windings = itertools.product(*((-1, 0, 1) if closed else (0,) for closed in lattice.closed))
+    images = separations[:, None] + np.array(list(windings)) @ periods
+    lengths = np.linalg.norm(images, axis=2)
+    rows, columns = np.nonzero(lengths < lengths.min(axis=1, keepdims=True) + 1e-9)
+    return images[rows, columns], rows
+
+
+def _draw_cuts(axes: Axes, momenta: Array, mean: Array, error: Array) -> None:
+    """Straight cuts from the first momentum: along an edge, the diagonal, and through the peak."""
+    offsets = momenta - momenta[0]
+    lengths = np.linalg.norm(offsets, axis=1)
+    drawn = lengths == 0
+    for target in (min(1, len(mean) - 1), len(mean) - 1, mean.argmax()):
+        if drawn[target]:
+            continue
+        on_cut = np.isclose(offsets @ offsets[target], lengths * lengths[target])
+        drawn |= on_cut
+        end = momenta[(lengths * on_cut).argmax()]
+        label = rf"$k/\pi$: {momentum_text(momenta[0])} to {momentum_text(end)}"
+        color = f"C{len(axes.containers)}"
         draw_curve(
-            curve, points[:, 0] if is_line else np.linalg.norm(points, axis=1), mean, error, is_line
+            axes, lengths[on_cut] / np.pi, mean[on_cut], error[on_cut], color=color, label=label
         )
-        curve.set(
-            title=key.replace("_", " "), xlabel=f"${symbol if is_line else f'|{symbol}|'}{scale}$"
-        )
-        if with_maps:
-            _draw_plane(
-                grid[len(spaces) + column], points, mean, [f"${c}{scale}$" for c in components]
-            )
-    return figure
+    axes.set(title="momentum space", xlabel=r"$k/\pi$ along the cut")
+    legend(axes)
 
 
 def _draw_plane(axes: Axes, points: Array, values: Array, labels: list[str]) -> None:
-    chosen = _plane(points)
-    height = 0.0
+    chosen = np.arange(len(points))
     if points.shape[1] == 3:
         # The plane through the largest value: (pi, pi, pi) for an antiferromagnet.
         height = points[np.abs(values).argmax(), 2]
-        through = _plane(points, height)
-        chosen, height = (chosen, 0.0) if through is None else (through, height)
+        chosen = chosen[np.isclose(points[:, 2], height)]
         axes.set_title(f"{labels[2]} = {height:.3g}", fontsize="medium")
     draw_map(axes, points[chosen, :2], values[chosen])
     axes.set(xlabel=labels[0], ylabel=labels[1])
-
-
-def _plane(points: Array, height: float = 0.0) -> np.ndarray | None:
-    """The indices of the points at this height; None unless they span a plane."""
-    if points.shape[1] < 2:
-        return None
-    chosen = np.flatnonzero(np.isclose(points[:, 2:], height).all(axis=1))
-    flat = points[chosen, :2]
-    return chosen if len(flat) > 3 and np.linalg.matrix_rank(flat - flat[0], 1e-6) == 2 else None

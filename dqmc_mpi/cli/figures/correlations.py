@@ -1,11 +1,12 @@
 """Correlations against separation, momentum and imaginary time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree, Voronoi
 
@@ -15,7 +16,14 @@ _ROUNDING = 1e-8
 
 
 def draw_curve(
-    axes: Axes, positions: Array, mean: Array, error: Array, joined: bool = True
+    axes: Axes,
+    positions: Array,
+    mean: Array,
+    error: Array,
+    *,
+    joined: bool = True,
+    color: str = DATA,
+    label: str | None = None,
 ) -> None:
     """Values with bars of one standard error, in the order of their positions."""
     order = np.argsort(positions, kind="stable")
@@ -24,7 +32,8 @@ def draw_curve(
         mean[order],
         error[order],
         fmt="o-" if joined else "o",
-        color=DATA,
+        color=color,
+        label=label,
         markersize=3.5,
         linewidth=0.8,
         capsize=2,
@@ -37,14 +46,12 @@ def draw_map(axes: Axes, points: Array, values: Array) -> None:
     """Values on points of a plane, each coloring its own cell, so that any lattice fits."""
     points, first = np.unique(points.round(9), axis=0, return_index=True)
     values = values[first]
-    signed = values.min() < -0.02 * np.abs(values).max() and values.max() > 0
     cells = PolyCollection(
         _cells(points),
         array=values,
-        cmap="RdBu_r" if signed else "viridis",
-        norm=CenteredNorm() if signed else Normalize(),
         edgecolors="white",
         linewidths=0.3,
+        **color_scale(values),
     )
     axes.add_collection(cells)
     axes.autoscale_view()
@@ -52,6 +59,12 @@ def draw_map(axes: Axes, points: Array, values: Array) -> None:
     axes.figure.colorbar(cells, ax=axes, shrink=0.9)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
+
+
+def color_scale(values: Array) -> dict[str, Any]:
+    """Two colors about zero if both signs matter."""
+    signed = values.min() < -0.02 * np.abs(values).max() and values.max() > 0
+    return {"cmap": "RdBu_r", "norm": CenteredNorm()} if signed else {"cmap": "viridis"}
 
 
 def draw_decay(
@@ -69,6 +82,11 @@ def draw_decay(
         axes.set(yscale="log", ylim=(resolved.min() / 3, resolved.max() * 1.5))
     axes.set_xlabel(r"$\tau$")
     legend(axes)
+
+
+def momentum_text(momentum: Array) -> str:
+    """The components in units of pi."""
+    return f"({', '.join(f'{part:g}' for part in (momentum / np.pi).round(2) + 0)})"
 
 
 def _cells(points: Array) -> list[Array]:
