@@ -26,7 +26,7 @@ def choose(pool: Pool, time: float, binned: BinnedError, tail: Verdict, request:
         method = "tail-aware" if request.method == "auto" else request.method
         return Choice(method, None, "the mean does not exist")
     if request.method in RESAMPLING_METHODS:
-        return _resampled(pool, time, binned, request)
+        return _resampled(pool, time, binned, tail.skew, request)
     if request.method == "jackknife":
         lopsided = tail.alpha is not None and tail.skew != 0
         warning = "the plain jackknife interval is too short on the tail's side: use auto"
@@ -53,7 +53,9 @@ def _student(binned: BinnedError, request: Request, warnings: tuple[str, ...]) -
     return Choice("jackknife", Factors(factor, factor), detail, warnings)
 
 
-def _resampled(pool: Pool, time: float, binned: BinnedError, request: Request) -> Choice:
+def _resampled(
+    pool: Pool, time: float, binned: BinnedError, skew: float, request: Request
+) -> Choice:
     sums = independent_blocks(pool, time, request.bins)
     size = request.resample_size or default_size(len(sums))
     if size >= len(sums) and request.resample_size:
@@ -63,5 +65,8 @@ def _resampled(pool: Pool, time: float, binned: BinnedError, request: Request) -
     if factors is None:
         warning = f"too few samples differ for {request.method}, so this is the plain jackknife"
         return _student(binned, request, (warning,))
+    # One huge spike shifts all resamples one way, even when the law has tails on both sides.
+    least = (1 - abs(skew)) * student_factor(binned.effective_bins, request.confidence)
+    factors = Factors(max(factors.down, least), max(factors.up, least))
     detail = f"{request.method} with {size} of {len(sums)} blocks"
     return Choice(request.method, factors, detail, few_block_warnings(len(sums)))

@@ -50,7 +50,7 @@ def _warm_up_warnings(pool: Pool) -> list[str]:
     if not means:
         return []
     lengths = np.array([len(chain) for chain in means])
-    chances = _transient_chances(normal_scores(np.round(np.concatenate(means), 10)), lengths)
+    chances = _transient_chances(normal_scores(np.concatenate(means).round(10)), lengths)
     chance, decay = min(zip(chances, _DECAY_TIMES, strict=True))
     if chance * len(_DECAY_TIMES) >= _WARM_UP_ALARM_RATE:
         return []

@@ -30,7 +30,7 @@ def hill(series: Series, *, side: int | None = None) -> HillEstimate:
     pool = _pool_series(series, _TAIL_REFINEMENT)
     extremes = block_extremes(pool, integrated_time(pool))
     found = hill_of(pool, extremes, side or (1 if skew_of(extremes).skew >= 0 else -1))
-    if found is None:
+    if found is None or found.alpha == np.inf:
         raise ValueError("too few distinct, independent samples in the tail for a Hill estimate")
     return found
 

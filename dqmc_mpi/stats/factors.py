@@ -17,7 +17,9 @@ from .result import TWO_SIGMA, Estimate, no_mean_warning
 from .stable import weighted_variates
 
 _EXTREMES = 6  # drawn singly on each side
-_GROUPS = 2**17
+_GROUPS = 2**17  # per batch
+_GROUPS_PER_TAIL = 1000  # a high confidence takes more batches to reach this
+_MOST_BATCHES = 32
 _MOST_BINS = 10_000  # the factors have converged by here
 _HIGHEST_CONFIDENCE = 0.9999
 # The quantile function is tabulated on an even grid of log(p / (1 - p)).
@@ -92,8 +94,20 @@ def student_factor(bins: float, confidence: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _simulate(alpha: float, skew: float, bins: int, confidence: float, seed: int) -> Factors:
-    levels, normals = _groups(bins, seed)
-    quantiles, moments = _tabulate(alpha, skew)
+    table, tail = _tabulate(alpha, skew), (1 - confidence) / 2
+    batches = min(math.ceil(_GROUPS_PER_TAIL / (tail * _GROUPS)), _MOST_BATCHES)
+    studentized = np.sort(
+        np.concatenate([_studentize(*table, bins, seed, batch) for batch in range(batches)])
+    )
+    # Averaging a few neighboring order statistics lowers the noise.
+    rank = tail * len(studentized)
+    near = slice(round(0.9 * rank), round(1.1 * rank))
+    return Factors(float(studentized[::-1][near].mean()), -float(studentized[near].mean()))
+
+
+def _studentize(quantiles: Floats, moments: Floats, bins: int, seed: int, batch: int) -> Floats:
+    """Mean over standard error, for each group of one batch."""
+    levels, normals = _groups(bins, seed, batch)
     extremes = quantiles.take(levels)
     total, squares = extremes.sum(axis=0), np.einsum("ij,ij->j", extremes, extremes)
     if between := bins - len(levels):
@@ -105,12 +119,7 @@ def _simulate(alpha: float, skew: float, bins: int, confidence: float, seed: int
         total += between * first + math.sqrt(between) * deviation * normals[0]
         squares += between * second + math.sqrt(between) * (shared * normals[0] + own * normals[1])
     variance = np.maximum(squares - total**2 / bins, 1e-300) * bins / (bins - 1)
-    studentized = np.sort(total / np.sqrt(variance))
-
-    # Averaging a few neighboring order statistics lowers the noise.
-    rank = (1 - confidence) / 2 * _GROUPS
-    near = slice(round(0.9 * rank), round(1.1 * rank))
-    return Factors(float(studentized[::-1][near].mean()), -float(studentized[near].mean()))
+    return np.asarray(total / np.sqrt(variance))
 
 
 def _tabulate(alpha: float, skew: float) -> tuple[Floats, Floats]:
@@ -131,9 +140,9 @@ def _tabulate(alpha: float, skew: float) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=4)
-def _groups(bins: int, seed: int) -> tuple[np.ndarray, Floats]:
+def _groups(bins: int, seed: int, batch: int) -> tuple[np.ndarray, Floats]:
     """Levels of each group's extreme bins, alternately low and high, and two normal variates."""
-    uniforms, normals = _points(seed)
+    uniforms, normals = _points(seed, batch)
     drawn = bins if bins <= 2 * _EXTREMES + 4 else 2 * _EXTREMES
     outside = np.zeros((2, _GROUPS))  # probability above and below the bins not yet drawn
     levels = np.empty((drawn, _GROUPS), dtype=np.intp)
@@ -146,11 +155,14 @@ def _groups(bins: int, seed: int) -> tuple[np.ndarray, Floats]:
 
 
 @lru_cache(maxsize=1)
-def _points(seed: int) -> tuple[Floats, Floats]:
+def _points(seed: int, batch: int) -> tuple[Floats, Floats]:
     """Logarithms of uniform variates, and two rows of normal ones."""
     from scipy.special import ndtri
     from scipy.stats import qmc
 
+    sequence = qmc.Sobol(2 * _EXTREMES + 6, seed=seed)
+    if batch:
+        sequence.fast_forward(batch * _GROUPS)
     # The half step keeps the points off 0.
-    points = qmc.Sobol(2 * _EXTREMES + 6, seed=seed).random(_GROUPS).T + 2.0**-31
+    points = sequence.random(_GROUPS).T + 2.0**-31
     return np.log(np.ascontiguousarray(points[1:-1])), ndtri(points[[0, -1]])

@@ -64,7 +64,7 @@ def _draw(
     sums: Floats, size: int, rows: int, replace: bool, generator: np.random.Generator
 ) -> Floats:
     if replace:
-        return sums[generator.integers(len(sums), size=(rows, size))]
+        return sums.take(generator.integers(len(sums), size=(rows, size)))
     # Each shuffle yields several disjoint subsamples.
     per_shuffle = len(sums) // size
     shuffled = generator.permuted(np.tile(sums, (math.ceil(rows / per_shuffle), 1)), axis=1)
@@ -80,9 +80,10 @@ def _studentize(drawn: Floats, sums: Floats) -> Floats:
     the interval infinite.
     """
     size = drawn.shape[1]
-    deviations = drawn.std(axis=1, ddof=1)
-    varied = deviations > 1e-9 * np.abs(drawn[:, 0])
-    means, deviations = drawn.mean(axis=1)[varied], deviations[varied]
+    means, squares = np.einsum("ij->i", drawn) / size, np.einsum("ij,ij->i", drawn, drawn)
+    variances = (squares - size * means**2) / (size - 1)
+    varied = variances > 1e-12 * squares
+    means, deviations = means[varied], np.sqrt(variances[varied])
     light = math.sqrt(size / len(sums))
     excess = light / (1 - light) * (sums.std(ddof=1) / deviations - 1)
     return np.asarray(means / deviations * math.sqrt(size) / (1 - excess.clip(0, _LARGEST_STRETCH)))
