@@ -19,7 +19,7 @@ from dqmc_mpi.storage.input import read_input
 
 TOLERANCE = 0.2
 RANKS = 2
-SHORT_RUN = f"run.warmup=1 run.sweeps=4 run.bins=4 run.chains={2 * RANKS} run.seed=1"
+SHORT_RUN = f"run.warmup=1 run.sweeps=2 run.bins=2 run.chains={2 * RANKS} run.seed=1"
 CASES = [
     "lattice.size=[4,4]",
     "lattice.size=[12,12] algorithm.channel=complex",
@@ -55,11 +55,11 @@ def main() -> int:
     parser.add_argument("--large", action="store_true", help="add lattices up to 32x32")
     rows, worst = [], 0.0
     for case in CASES + (LARGE_CASES if parser.parse_args().large else []):
-        rows.append([case])
-        for foreseen, measured in compare(case):
-            rows[-1] += [foreseen / 1e6, measured / 1e6]
-            worst = max(worst, abs(foreseen / measured - 1))
-    headers = ["input", "rank: foreseen MB", "measured", "rank 0: foreseen MB", "measured"]
+        rank, root = compare(case)
+        rows.append([case, *(size / 1e6 for size in (*rank, *root))])
+        # Rank 0's figure is an upper estimate, since its analysis depends on the samples.
+        worst = max(worst, abs(rank[0] / rank[1] - 1), 1 - root[0] / root[1])
+    headers = ["input", "rank: foreseen MB", "measured", "rank 0: up to MB", "measured"]
     print(tabulate(rows, headers, floatfmt=".0f"))
     print(f"largest deviation: {worst:.0%} (target: {TOLERANCE:.0%})")
     return int(worst > TOLERANCE)

@@ -100,7 +100,7 @@ def _needs(resolved: list[Settings], trials: list[Trial], ranks: int) -> list[li
     pilot = ", after a pilot run" if any(map(sampling.needs_calibration, resolved)) else ""
     return [
         ["memory per rank", size_text(max(map(rank_bytes, resolved)))],
-        ["rank 0, with the analysis", size_text(root)],
+        ["rank 0, with the analysis", f"up to {size_text(root)}"],
         ["disk", size_text(disk)],
         *([["one sweep", _sweep_text(trials[0])]] if len(trials) == 1 else []),
         ["CPU time", f"{sum(loads) / 3600:.3g} core hours"],

@@ -10,7 +10,13 @@ from dqmc_mpi.cli.tables import point_title, titled_table
 from dqmc_mpi.errors import InputError
 from dqmc_mpi.storage.folder import StoredRun
 from dqmc_mpi.storage.lock import running_owner
-from dqmc_mpi.storage.manifest import RUN_NAME, SCAN_NAME, read_run_manifest, read_scan_manifest
+from dqmc_mpi.storage.manifest import (
+    RUN_NAME,
+    SCAN_NAME,
+    is_scan_point,
+    read_run_manifest,
+    read_scan_manifest,
+)
 from dqmc_mpi.storage.publish import has_final_results
 from dqmc_mpi.storage.results import load_run
 
@@ -29,8 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
             f"{folder} holds no {RUN_NAME} or {SCAN_NAME}. Give the output folder of a run."
         )
     # The points of a scan share its lock.
-    is_point = read_scan_manifest(folder.resolve().parent) is not None
-    owner = running_owner(folder.resolve().parent if is_point else folder)
+    owner = running_owner(folder.resolve().parent if is_scan_point(folder) else folder)
     points = scan.points if scan else {"": {}}
     parts = [_describe(folder / name, point_title(values)) for name, values in points.items()]
     if owner:

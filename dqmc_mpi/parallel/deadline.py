@@ -11,6 +11,7 @@ from contextlib import suppress
 from dqmc_mpi.errors import InputError
 
 # Generous guesses for a busy shared file system; stopping a little early costs next to nothing.
+_SECONDS_PER_JOB = 3.0  # The root imports the statistics and HDF5, and the ranks shut down.
 _SECONDS_PER_POINT = 1.5
 _SECONDS_PER_CHAIN = 0.05
 _BYTES_PER_SECOND = 20e6
@@ -59,9 +60,8 @@ def slurm_seconds_left() -> float:
 
 def closing_seconds(points: int, chains: int, stored_bytes: float) -> float:
     """How long the gather, the analysis and the writing of the results may take."""
-    return (
-        _SECONDS_PER_POINT * points + _SECONDS_PER_CHAIN * chains + stored_bytes / _BYTES_PER_SECOND
-    )
+    analysis = _SECONDS_PER_POINT * points + _SECONDS_PER_CHAIN * chains
+    return _SECONDS_PER_JOB + analysis + stored_bytes / _BYTES_PER_SECOND
 
 
 class Deadline:
@@ -74,6 +74,4 @@ class Deadline:
     def sampling_seconds(self, closing: float) -> float:
         """How much longer sampling may go on. It always gets half of the job's time."""
         spare = min(_SPARE_SHARE * self._seconds, _MOST_SPARE_SECONDS)
-        if math.isinf(self._seconds):
-            return math.inf
         return self._end - min(closing + spare, self._seconds / 2) - time.monotonic()

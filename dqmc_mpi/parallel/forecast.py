@@ -11,10 +11,10 @@ from dqmc_mpi.analysis.digest import MOST_BINS
 from dqmc_mpi.errors import InputError
 from dqmc_mpi.settings import Settings
 
-# Python with NumPy, BLAS and MPI; and what the statistics and HDF5 add on the root.
+# Python with NumPy, BLAS and MPI; and what HDF5 and a heavy tail's factors add on the root.
 # `python -m benchmarks.memory_estimate` compares the totals with measured peaks.
-_INTERPRETER_BYTES = 75e6
-_ANALYSIS_BYTES = 25e6
+_INTERPRETER_BYTES = 84e6
+_ANALYSIS_BYTES = 120e6
 _LONGEST_TIMED_COST = 1e10
 _FEWEST_TIMED_SLICES = 20
 
@@ -38,9 +38,9 @@ def rank_bytes(settings: Settings) -> int:
 
 
 def root_bytes(settings: Settings, chains: int) -> int:
-    """The peak memory of rank 0, which afterwards holds and analyzes the bins of all chains."""
-    analysis = _ANALYSIS_BYTES + 4 * _merged_bin_bytes(settings, chains)
-    return int(max(rank_bytes(settings), _INTERPRETER_BYTES + analysis))
+    """The most that rank 0 needs, which afterwards holds and analyzes the bins of all chains."""
+    held = max(working_bytes(settings), 4 * _merged_bin_bytes(settings, chains))
+    return int(_INTERPRETER_BYTES + _ANALYSIS_BYTES + held)
 
 
 def disk_bytes(settings: Settings, chains: int, columns: int) -> int:

@@ -143,7 +143,8 @@ class _Job:
         owners = dict(zip(costs, share_by_cost(list(costs.values()), ranks), strict=True))
         known: list[dict[Task, int]] = [owners, *({} for _ in self._world.others)]
         for task, rank in owners.items():
-            known[rank][task] = rank
+            if rank > 0:
+                known[rank][task] = rank
         left = sum(costs.values())
         _announce(folder, len(runs), len(owners), ranks, left / work)
         return [_Share(runs, part, work - left, work, stored_bytes, stop_reason) for part in known]

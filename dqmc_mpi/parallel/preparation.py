@@ -9,8 +9,6 @@ from dqmc_mpi.errors import InputError
 from dqmc_mpi.parallel.forecast import working_bytes
 from dqmc_mpi.parallel.memory import machine_bytes, size_text
 from dqmc_mpi.settings import Settings
-from dqmc_mpi.storage.atomic import writing
-from dqmc_mpi.storage.checkpoints import CHAINS_NAME
 from dqmc_mpi.storage.folder import StoredRun
 from dqmc_mpi.storage.input import Study
 from dqmc_mpi.storage.lock import Claim
@@ -62,7 +60,5 @@ def make_ready(run: StoredRun, claim: Claim, interrupted: Callable[[], bool]) ->
         run.manifest, settings=settings, columns=simulation.columns, observables=recipes
     )
     claim.verify()
-    with writing(run.folder / CHAINS_NAME):
-        (run.folder / CHAINS_NAME).mkdir(exist_ok=True)
     write_manifest(run.folder, manifest)
     return StoredRun(run.folder, manifest)

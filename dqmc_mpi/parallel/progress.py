@@ -1,6 +1,7 @@
 """A progress bar on a terminal, and ever rarer log lines elsewhere."""
 
 import logging
+import shutil
 import sys
 import time
 from typing import Any
@@ -27,7 +28,15 @@ class Progress:
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-            self._bar = tqdm(total=total, initial=before, bar_format=layout, leave=False)
+            columns, rows = shutil.get_terminal_size()  # tqdm hides where the size reads 0 by 0.
+            self._bar = tqdm(
+                total=total,
+                initial=before,
+                bar_format=layout,
+                leave=False,
+                ncols=columns - 1,
+                nrows=rows,
+            )
 
     def show(self, work: float) -> None:
         """`work` is what this job has done so far."""

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import socket
 import sys
 import time
@@ -16,6 +17,7 @@ from dqmc_mpi.parallel.launcher import launch
 
 _T = TypeVar("_T")
 _LONGEST_NAP = 0.05
+_BYTES_IN_FLIGHT = 32 << 20
 _log = logging.getLogger(__name__)
 
 
@@ -115,8 +117,12 @@ class World:
                 outcomes: list[_T | InputError] = list(values())
             except InputError as error:
                 outcomes = [error] * self.size
-            for delivered in [self.post(outcomes[r], r, Channel.DATA) for r in self.others]:
-                wait_for(delivered)
+            # Many sends at once hide the receivers' naps, but each holds a copy of its message.
+            at_once = max(1, _BYTES_IN_FLIGHT // len(pickle.dumps(outcomes[-1])))
+            for first in self.others[::at_once]:
+                ranks = range(first, min(first + at_once, self.size))
+                for delivered in [self.post(outcomes[r], r, Channel.DATA) for r in ranks]:
+                    wait_for(delivered)
             outcome = outcomes[0]
         else:
             outcome = self.receive(0)

@@ -20,6 +20,7 @@ from dqmc_mpi.storage.manifest import (
     SCAN_NAME,
     RunManifest,
     ScanManifest,
+    is_scan_point,
     read_run_manifest,
     read_scan_manifest,
     write_manifest,
@@ -54,6 +55,8 @@ def open_runs(folder: Path, study: Study, resolved: list[Settings], ranks: int) 
     ]
     if study.keys:
         points = {point.label: point.values for point in study.points}
+        if scan and (dropped := [label for label in scan.points if label not in points]):
+            _log.warning(f"no longer in the input, so left out of the table: {', '.join(dropped)}")
         write_manifest(
             folder, ScanManifest(keys=study.keys, points=points, seed=seed, chains=chains)
         )
@@ -62,12 +65,13 @@ def open_runs(folder: Path, study: Study, resolved: list[Settings], ranks: int) 
             with writing(run.folder):
                 run.folder.mkdir(exist_ok=True)
             write_manifest(*run)
+        with writing(run.folder / CHAINS_NAME):
+            (run.folder / CHAINS_NAME).mkdir(exist_ok=True)
     return runs
 
 
 def _stored_scan(folder: Path, study: Study) -> ScanManifest | None:
-    parent = read_scan_manifest(folder.parent) if "=" in folder.name else None
-    if parent and folder.name in parent.points:
+    if is_scan_point(folder):
         raise InputError(f"{folder} is a point of a scan. Run the scan's input. {_ELSEWHERE}")
     scan = read_scan_manifest(folder)
     if scan and scan.keys != study.keys:
@@ -75,6 +79,12 @@ def _stored_scan(folder: Path, study: Study) -> ScanManifest | None:
         raise InputError(
             f"{folder} holds a scan over {', '.join(scan.keys)}, but the input {wanted}. "
             f"{_ELSEWHERE}"
+        )
+    # A point in common vouches for the keys that are not scanned.
+    if scan and not any(point.label in scan.points for point in study.points):
+        raise InputError(
+            f"{folder} holds a scan over other values of {', '.join(scan.keys)}. "
+            "List some of those too, or choose another --output."
         )
     if study.keys and not scan:
         if (folder / RUN_NAME).exists():

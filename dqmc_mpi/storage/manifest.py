@@ -74,6 +74,12 @@ def read_scan_manifest(folder: Path) -> ScanManifest | None:
     return _read(folder / SCAN_NAME, ScanManifest)
 
 
+def is_scan_point(folder: Path) -> bool:
+    folder = folder.resolve()
+    scan = read_scan_manifest(folder.parent) if "=" in folder.name else None
+    return scan is not None and folder.name in scan.points
+
+
 def write_manifest(folder: Path, manifest: RunManifest | ScanManifest) -> None:
     name = RUN_NAME if isinstance(manifest, RunManifest) else SCAN_NAME
     write_json(folder / name, msgspec.to_builtins(manifest))

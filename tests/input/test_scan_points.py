@@ -54,3 +54,12 @@ def test_a_point_keeps_its_stream_when_others_are_added():
 def test_bad_scans(tables, message):
     with pytest.raises(InputError, match=message):
         read_input(tables)
+
+
+def test_sweeps_that_go_with_a_time_step_can_grow():
+    def points(sweeps):
+        tables = {"algorithm": {"dtau": [0.1, 0.05]}, "run": {"sweeps": sweeps}}
+        study = read_input(tables | {"scan": {"together": ["algorithm.dtau", "run.sweeps"]}})
+        return [(point.label, point.stream) for point in study.points]
+
+    assert points([10, 20]) == points([30, 40])

@@ -15,16 +15,14 @@ from dqmc_mpi.parallel import hosting
 
 def test_root_keeps_little_of_4096_chains():
     chains, width, rng = 4096, 10_000, np.random.default_rng(2)
-    means = []
+    series = rng.normal(3.0, size=(chains, 500))
+    summaries = [pickle.dumps(stats.summarize(samples, chains=chains)) for samples in series]
 
     def arrivals():
-        for chain in range(chains):
-            samples = rng.normal(3.0, size=500)
-            means.append(samples.mean())
-            summary = pickle.dumps(stats.summarize(samples, chains=chains))
+        for chain, (samples, summary) in enumerate(zip(series, summaries, strict=True)):
             yield ChainDigest(
                 ChainRecord(500, 500),
-                {f"observable {i}": pickle.loads(summary) for i in range(15)},
+                {f"observable {i}": pickle.loads(summary) for i in range(3)},
                 np.array([[samples.sum(), 500]]),
                 np.full((1, width), float(chain)),
             )
@@ -33,12 +31,12 @@ def test_root_keeps_little_of_4096_chains():
     digest = collect(arrivals(), chains)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    # The correlation bins alone arrive as 328 MB.
-    assert peak < 150e6
+    # The correlation bins alone arrive as 328 MB. A run has some 15 observables, not 3.
+    assert peak < 40e6
     assert np.shape(digest.correlation_bins) == (MOST_BINS, width)
     assert np.sum(digest.correlation_bins, axis=0)[0] == chains * (chains - 1) / 2
     estimate = stats.combine(digest.summaries["observable 0"])
-    assert estimate.mean == pytest.approx(np.mean(means), rel=1e-12)
+    assert estimate.mean == pytest.approx(series.mean(), rel=1e-12)
     assert estimate.error == pytest.approx((500 * chains) ** -0.5, rel=0.25)
 
 

@@ -94,3 +94,16 @@ def test_unwritable_folder(tmp_path):
     for output in (tmp_path / "file", tmp_path / "file/below"):
         with pytest.raises(InputError, match="cannot write in the output folder"):
             dqmc_mpi.run(tiny(), output=output)
+
+
+def test_a_scan_may_lose_values_but_not_change_its_physics(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("dqmc_mpi.api.draw_scan", lambda _: None)
+    dqmc_mpi.run(tiny(model={"U": [-1, -2]}), output=tmp_path)
+    before = snapshot(tmp_path)
+    for values, message in (([-3, -2], r"model\.t is 2"), ([-3], r"other values of model\.U")):
+        with pytest.raises(InputError, match=message):
+            dqmc_mpi.run(tiny(model={"U": values, "t": 2}), output=tmp_path)
+    assert snapshot(tmp_path) == before
+    assert len(dqmc_mpi.run(tiny(model={"U": [-2]}), output=tmp_path).points) == 1
+    assert "left out of the table: U=-1.0" in caplog.text
+    assert dqmc_mpi.load(tmp_path / "U=-1.0").complete

@@ -1,10 +1,8 @@
 """An input as a list of points: one for a plain run, several for a scan."""
 
-import hashlib
 import itertools
 import math
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +13,7 @@ import msgspec
 from dqmc_mpi.errors import InputError
 from dqmc_mpi.settings import Settings
 from dqmc_mpi.storage.input.matrices import read_matrix
+from dqmc_mpi.storage.input.naming import digest, folder_name
 from dqmc_mpi.storage.input.overrides import parse_override
 from dqmc_mpi.storage.input.schema import KEY_TYPES, plain, typed, unknown_key
 from dqmc_mpi.storage.input.text import read_toml
@@ -30,20 +29,16 @@ _TOGETHER = "scan.together"
 
 @dataclass(frozen=True)
 class Point:
-    """One simulation: the `values` of the scanned keys, and its settings, not yet resolved."""
+    """One simulation: the `values` of the scanned keys, and its settings, not yet resolved.
+
+    `label` names its folder within a scan, and `stream` selects its random streams. Both follow
+    from its values, so adding or reordering other points changes neither.
+    """
 
     values: dict[str, Any]
     settings: Settings
-
-    @property
-    def label(self) -> str:
-        """The name of its folder within a scan; empty for a plain run."""
-        return _label(self.values)
-
-    @property
-    def stream(self) -> int:
-        """Selects its random streams. Adding or reordering other points does not change it."""
-        return int(_digest(self.values), 16) if self.values else 0
+    label: str
+    stream: int
 
 
 @dataclass(frozen=True)
@@ -61,12 +56,12 @@ def read_input(source: Source = None, overrides: Sequence[str] = ()) -> Study:
         name, entries = "default", {}
     elif isinstance(source, Mapping):
         entries = _entries(source, Path())
-        name = f"input-{_digest(_deciding(entries))}"
+        name = f"input-{digest(_deciding(entries))}"
     else:
         path = Path(source)
         name, entries = path.stem, _entries(read_toml(path), path.parent)
     changes = _entries(dict(map(parse_override, overrides)), Path())
-    if suffix := _label(_deciding(changes)):
+    if suffix := folder_name(_deciding(changes)):
         name += f"_{suffix}"
     entries = {key: value for key, value in (entries | changes).items() if value is not None}
 
@@ -79,7 +74,7 @@ def read_input(source: Source = None, overrides: Sequence[str] = ()) -> Study:
             scanned[key] = _scan_values(key, value, error)
     keys = tuple(key for key in KEY_TYPES if key in scanned)
     points = tuple(
-        Point({key: msgspec.to_builtins(values[key]) for key in keys}, _settings(fixed | values))
+        _point({key: values[key] for key in keys}, fixed, together)
         for values in _combinations({key: scanned[key] for key in keys}, together)
     )
     _refuse_repeats(points)
@@ -159,6 +154,15 @@ def _combinations(scanned: dict[str, list[object]], together: object) -> list[di
     ]
 
 
+def _point(scanned: dict[str, object], fixed: dict[str, object], together: list[str]) -> Point:
+    values = {key: msgspec.to_builtins(value) for key, value in scanned.items()}
+    # A length that goes with another key's value may grow later, and the point stays the same.
+    lengths = set(together) & set(EXTENDABLE_KEYS) if set(together) - set(EXTENDABLE_KEYS) else ()
+    identity = {key: value for key, value in values.items() if key not in lengths}
+    stream = int(digest(identity), 16) if identity else 0
+    return Point(values, _settings(fixed | scanned), folder_name(identity), stream)
+
+
 def _refuse_repeats(points: Sequence[Point]) -> None:
     seen = set()
     for point in points:
@@ -181,20 +185,3 @@ def _settings(values: Mapping[str, object]) -> Settings:
 
 def _deciding(entries: Mapping[str, object]) -> dict[str, object]:
     return {key: entries[key] for key in sorted(entries) if key not in EXTENDABLE_KEYS}
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(msgspec.json.encode(value, enc_hook=repr)).hexdigest()[:8]
-
-
-def _label(values: Mapping[str, object]) -> str:
-    """A folder name such as size=4x4_U=8.0, safe in shells and on every file system."""
-    parts = []
-    for key, value in values.items():
-        section, _, name = key.partition(".")
-        text = "x".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        if not re.fullmatch(r"[A-Za-z0-9.+-]{1,40}", text):
-            text = _digest(value)
-        parts.append(f"{section if name == 'kind' else name}={text}")
-    label = "_".join(parts)
-    return label if len(label) <= 120 else f"{label[:110]}_{_digest(values)}"
