@@ -18,6 +18,7 @@ from .stable import weighted_variates
 
 _EXTREMES = 6  # drawn singly on each side
 _GROUPS = 2**17  # per batch
+_CHUNK = 2**13  # groups handled at once, which bounds the memory
 _GROUPS_PER_TAIL = 1000  # a high confidence takes more batches to reach this
 _MOST_BATCHES = 32
 _MOST_BINS = 10_000  # the factors have converged by here
@@ -96,18 +97,18 @@ def student_factor(bins: float, confidence: float) -> float:
 def _simulate(alpha: float, skew: float, bins: int, confidence: float, seed: int) -> Factors:
     table, tail = _tabulate(alpha, skew), (1 - confidence) / 2
     batches = min(math.ceil(_GROUPS_PER_TAIL / (tail * _GROUPS)), _MOST_BATCHES)
-    studentized = np.sort(
-        np.concatenate([_studentize(*table, bins, seed, batch) for batch in range(batches)])
-    )
+    chunks = (chunk for batch in range(batches) for chunk in _groups(bins, seed, batch))
+    studentized = np.sort(np.concatenate([_studentize(*table, *chunk, bins) for chunk in chunks]))
     # Averaging a few neighboring order statistics lowers the noise.
     rank = tail * len(studentized)
     near = slice(round(0.9 * rank), round(1.1 * rank))
     return Factors(float(studentized[::-1][near].mean()), -float(studentized[near].mean()))
 
 
-def _studentize(quantiles: Floats, moments: Floats, bins: int, seed: int, batch: int) -> Floats:
-    """Mean over standard error, for each group of one batch."""
-    levels, normals = _groups(bins, seed, batch)
+def _studentize(
+    quantiles: Floats, moments: Floats, levels: np.ndarray, normals: Floats, bins: int
+) -> Floats:
+    """Mean over standard error, for each group of one chunk."""
     extremes = quantiles.take(levels)
     total, squares = extremes.sum(axis=0), np.einsum("ij,ij->j", extremes, extremes)
     if between := bins - len(levels):
@@ -139,24 +140,9 @@ def _tabulate(alpha: float, skew: float) -> tuple[Floats, Floats]:
     return quantiles, moments
 
 
-@lru_cache(maxsize=4)
-def _groups(bins: int, seed: int, batch: int) -> tuple[np.ndarray, Floats]:
-    """Levels of each group's extreme bins, alternately low and high, and two normal variates."""
-    uniforms, normals = _points(seed, batch)
-    drawn = bins if bins <= 2 * _EXTREMES + 4 else 2 * _EXTREMES
-    outside = np.zeros((2, _GROUPS))  # probability above and below the bins not yet drawn
-    levels = np.empty((drawn, _GROUPS), dtype=np.intp)
-    for rank in range(drawn):
-        side = (drawn - 1 - rank) % 2
-        outside[side] -= (1 - outside[0] - outside[1]) * np.expm1(uniforms[rank] / (bins - rank))
-        logit = np.log(1 / outside[side] - 1) * (1 - 2 * side)
-        levels[rank] = np.rint((logit / _LOGIT_RANGE + 1) * (_LEVELS - 1) / 2).clip(0, _LEVELS - 1)
-    return levels, normals
-
-
-@lru_cache(maxsize=1)
-def _points(seed: int, batch: int) -> tuple[Floats, Floats]:
-    """Logarithms of uniform variates, and two rows of normal ones."""
+@lru_cache(maxsize=2)
+def _groups(bins: int, seed: int, batch: int) -> list[tuple[np.ndarray, Floats]]:
+    """For each chunk of groups, the levels of their extreme bins and two normal variates."""
     from scipy.special import ndtri
     from scipy.stats import qmc
 
@@ -164,5 +150,19 @@ def _points(seed: int, batch: int) -> tuple[Floats, Floats]:
     if batch:
         sequence.fast_forward(batch * _GROUPS)
     # The half step keeps the points off 0.
-    points = sequence.random(_GROUPS).T + 2.0**-31
-    return np.log(np.ascontiguousarray(points[1:-1])), ndtri(points[[0, -1]])
+    chunks = (sequence.random(_CHUNK).T + 2.0**-31 for _ in range(_GROUPS // _CHUNK))
+    return [(_extreme_levels(points[1:-1], bins), ndtri(points[[0, -1]])) for points in chunks]
+
+
+def _extreme_levels(uniforms: Floats, bins: int) -> np.ndarray:
+    """Order statistics from the outside in, alternately low and high, as rows of table levels."""
+    drawn = bins if bins <= len(uniforms) else 2 * _EXTREMES
+    outside = np.zeros((2, _CHUNK))  # probability above and below the bins not yet drawn
+    levels = np.empty((drawn, _CHUNK), dtype=np.int16)
+    for rank in range(drawn):
+        side = (drawn - 1 - rank) % 2
+        step = -np.expm1(np.log(uniforms[rank]) / (bins - rank))
+        outside[side] += (1 - outside[0] - outside[1]) * step
+        logit = np.log(1 / outside[side] - 1) * (1 - 2 * side)
+        levels[rank] = np.rint((logit / _LOGIT_RANGE + 1) * (_LEVELS - 1) / 2).clip(0, _LEVELS - 1)
+    return levels
