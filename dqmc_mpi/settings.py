@@ -47,6 +47,7 @@ class AlgorithmSettings(_Section, frozen=True):
     channel: Literal["auto", "real", "complex"] = "auto"
     trial: Auto | Matrix = "auto"
     proposal: Literal["auto", "metropolis", "heat-bath"] = "auto"
+    shifts: Auto | bool = "auto"
     stabilizer: Literal["lu", "qr"] = "lu"
     interval: Auto | Count = "auto"
     tolerance: Positive = 1e-8

@@ -118,16 +118,24 @@ cdef class ExactBridge(Bridge):
         )
 
     cdef double _row_weight(self, Matrix rho, int i) noexcept nogil:
+        """The sum of `_pair_weight` over a row. Odd powers of lambda cancel between the signs."""
         cdef int j
-        cdef double total = 0, scale = self._amplitude**2
+        cdef double mean, odd, total = 0, other = 0, scale = self._amplitude * self._amplitude
         cdef double* weights = address(self._pair_weights, i, 0)
-        if self._flavors == 2:  # the odd powers cancel between the two signs
+        cdef double* row = address(rho, i, 0)
+        if self._flavors == 2 and rho.parts == 1:
+            for j in range(0, self._sites, 2):  # two sums run at once; padding has no weight
+                total += weights[j] * (1 + scale * row[j] * row[j])
+                other += weights[j + 1] * (1 + scale * row[j + 1] * row[j + 1])
+        elif self._flavors <= 4:
             for j in range(self._sites):
-                total += weights[j] * (1 + scale * squared(entry(rho, i, j)))
+                mean = 1 + scale * squared(entry(rho, i, j))
+                odd = 2 * self._amplitude * row[j * rho.parts]
+                total += weights[j] * (mean if self._flavors == 2 else mean * mean + odd * odd)
         else:
             for j in range(self._sites):
                 total += self._pair_weight(rho, i, j, 1) + self._pair_weight(rho, i, j, -1)
-        return total
+        return total + other
 
 
 cdef void _apply_listed(Term* term, Matrix state, Matrix scratch, bint adjoint) noexcept nogil:

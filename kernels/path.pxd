@@ -16,18 +16,23 @@ cdef class Path:
     cdef FieldTable table
     cdef Propagator step, half_step
     cdef Stabilizer stabilizer
-    cdef Matrix trial, scratch, _spare
+    cdef Matrix trial, linked, scratch, _spare
     cdef double* _diagonal
     cdef int segments
     cdef int* bounds
     cdef Matrix* checkpoints
-    cdef Matrix* _segment
+    cdef Matrix* _between
+    cdef bint _resident
+    cdef int _unfolded
 
     cdef unsigned char* slice_fields(self, int index) noexcept nogil
     cdef void link(self, int boundary, Matrix source, Matrix target, bint adjoint) noexcept nogil
     cdef void scale(self, int index, Matrix state, bint adjoint) noexcept nogil
     cdef void unfold(self, int segment) noexcept nogil
     cdef Matrix far(self, int segment, int boundary) noexcept nogil
+    cdef void keep_linked(self, int segment, int index) noexcept nogil
     cdef void refresh(self, int lowest, int below) noexcept nogil
     cdef void invert_overlap(self, Matrix far, Matrix near, Matrix inverse) noexcept nogil
     cdef void mirror(self) noexcept nogil
+    cdef Matrix* _slot(self, int segment, int boundary) noexcept nogil
+    cdef void _propagate_far(self, int segment) noexcept nogil

@@ -18,6 +18,10 @@ import numpy as np
 from .linalg cimport overlap, scale_rows
 from .matrix cimport copy, row_range
 
+# A path whose states all fit into this keeps them. A longer one keeps those at the stabilization
+# points, and propagates each segment a second time. The results are the same to the last bit.
+RESIDENT_BYTES = 40e6
+
 
 cdef class Path:
     """`trial` is the state at either end, with half a hopping step undone.
@@ -42,18 +46,24 @@ cdef class Path:
 
     def plan(self, bounds):
         """Stabilize at the boundaries `bounds`, which must be symmetric, and rebuild the states."""
-        cdef int index, longest = np.diff(bounds).max()
+        cdef Py_ssize_t state_size = self.trial.rows * self.trial.stride * sizeof(double)
+        self._resident = state_size * self.slices <= RESIDENT_BYTES
+        cdef int index, count = len(bounds) + 1
+        count += self.slices if self._resident else np.diff(bounds).max()
         self._plan = None  # free the old states first
         self._plan = Arena(self._arena.parts == 2)
         self.segments = len(bounds) - 1
         self.bounds = <int*>self._plan.keep(bounds, np.intc)
-        self.checkpoints = <Matrix*>self._plan.reserve((len(bounds) + longest) * sizeof(Matrix))
-        self._segment = self.checkpoints + self.segments + 1
-        for index in range(self.segments + 1 + longest):
-            self.checkpoints[index] = self._plan.zeros(self.trial.rows, self.trial.columns)
+        self.checkpoints = <Matrix*>self._plan.reserve(count * sizeof(Matrix))
+        self._between = self.checkpoints + self.segments + 1
+        cdef Matrix states = self._plan.zeros(count * self.trial.rows, self.trial.columns)
+        for index in range(count):
+            self.checkpoints[index] = row_range(states, index * self.trial.rows, self.trial.rows)
+        self.linked = self.checkpoints[count - 1]
         copy(self.trial, self.checkpoints[self.segments])
+        self._unfolded = -1
         with nogil:
-            self.refresh(1, self.slices)
+            self.refresh(0, self.slices)
 
     cdef unsigned char* slice_fields(self, int index) noexcept nogil:
         return self._fields + <Py_ssize_t>index * self.sites
@@ -83,28 +93,44 @@ cdef class Path:
         scale_rows(row_range(state, 0, self.sites), diagonal, self.table.parts)
 
     cdef void unfold(self, int segment) noexcept nogil:
-        """Propagate the far state from the checkpoint above a segment to all its boundaries."""
+        """Make `far` valid at all boundaries of a segment."""
+        if not self._resident and segment != self._unfolded:
+            self._propagate_far(segment)
+
+    cdef Matrix far(self, int segment, int boundary) noexcept nogil:
+        if boundary == self.bounds[segment + 1]:
+            return self.checkpoints[segment + 1]
+        return self._slot(segment, boundary)[0]
+
+    cdef void keep_linked(self, int segment, int index) noexcept nogil:
+        """`linked` has become the near state above slice `index`. It trades places with the far
+        state below that slice, which is used up."""
+        cdef Matrix* slot = self._slot(segment, index)
+        slot[0], self.linked = self.linked, slot[0]
+        self._unfolded = -1
+
+    cdef void refresh(self, int lowest, int below) noexcept nogil:
+        """Recompute the far states under the boundary `below`, down to the segment `lowest`."""
+        cdef int segment
+        for segment in range(self.segments - 1, lowest - 1, -1):
+            if self.bounds[segment] >= below:
+                continue
+            self._propagate_far(segment)
+            if segment > lowest:
+                copy(self.far(segment, self.bounds[segment]), self.checkpoints[segment])
+                self.stabilizer.rebase(self.checkpoints[segment])
+
+    cdef Matrix* _slot(self, int segment, int boundary) noexcept nogil:
+        return self._between + boundary - (0 if self._resident else self.bounds[segment])
+
+    cdef void _propagate_far(self, int segment) noexcept nogil:
         cdef int index
         cdef Matrix state
         for index in range(self.bounds[segment + 1] - 1, self.bounds[segment] - 1, -1):
             state = self.far(segment, index)
             self.link(index + 1, self.far(segment, index + 1), state, True)
             self.scale(index, state, True)
-
-    cdef Matrix far(self, int segment, int boundary) noexcept nogil:
-        """The far state at a boundary of the segment that was unfolded last."""
-        if boundary == self.bounds[segment + 1]:
-            return self.checkpoints[segment + 1]
-        return self._segment[boundary - self.bounds[segment]]
-
-    cdef void refresh(self, int lowest, int below) noexcept nogil:
-        """Recompute the far checkpoints, from number `lowest` on, under the boundary `below`."""
-        cdef int segment
-        for segment in range(self.segments - 1, lowest - 1, -1):
-            if self.bounds[segment] < below:
-                self.unfold(segment)
-                copy(self._segment[0], self.checkpoints[segment])
-                self.stabilizer.rebase(self.checkpoints[segment])
+        self._unfolded = segment
 
     cdef void invert_overlap(self, Matrix far, Matrix near, Matrix inverse) noexcept nogil:
         overlap(far, near, inverse)
@@ -115,15 +141,19 @@ cdef class Path:
         cdef unsigned char* conjugates = self.table.conjugates
         cdef unsigned char* low
         cdef unsigned char* high
-        cdef Matrix* states = self.checkpoints
         for index in range((self.slices + 1) // 2):
             low, high = self.slice_fields(index), self.slice_fields(self.slices - 1 - index)
             for site in range(self.sites):
                 low[site], high[site] = conjugates[high[site]], conjugates[low[site]]
-        for index in range((self.segments + 1) // 2):
-            states[index], states[self.segments - index] = (
-                states[self.segments - index], states[index]
-            )
+        _reverse(self.checkpoints, self.segments + 1)
+        if self._resident:
+            _reverse(self._between, self.slices)
         if self.position >= 0:
             self.position = self.slices - self.position
         self.mirrored = not self.mirrored
+
+
+cdef void _reverse(Matrix* states, int count) noexcept nogil:
+    cdef int index
+    for index in range(count // 2):
+        states[index], states[count - 1 - index] = states[count - 1 - index], states[index]

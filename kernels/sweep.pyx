@@ -8,6 +8,7 @@ from numpy.random cimport bitgen_t
 from .linalg cimport multiply
 from .matrix cimport Arena, Matrix, copy, entry, squared
 from .path cimport Path
+from .shift cimport Shifter
 from .update cimport Updater
 from .window cimport Window
 
@@ -19,19 +20,21 @@ cdef class Sweeper:
     cdef Path _path
     cdef Updater _updater
     cdef Window _window
+    cdef Shifter _shifter
     cdef object _generator
     cdef bitgen_t* _rng
-    cdef Matrix _near, _linked, _inverse, _probe, _near_row, _solved_row, _far_row
+    cdef Matrix _near, _inverse, _probe, _near_row, _solved_row, _far_row
     cdef readonly Py_ssize_t accepted
     cdef double _gap
+    cdef double complex _updated
 
-    def __init__(self, Path path, Updater updater, Window window, generator):
+    def __init__(self, Path path, Updater updater, Window window, Shifter shifter, generator):
         cdef Arena arena = Arena(path.trial.parts == 2)
         cdef int rows = path.trial.rows, orbitals = path.trial.columns
         self._arena, self._path, self._updater, self._window = arena, path, updater, window
-        self._generator = generator
+        self._shifter, self._generator = shifter, generator
         self._rng = <bitgen_t*><size_t>generator.ctypes.bit_generator.value
-        self._near, self._linked = arena.zeros(rows, orbitals), arena.zeros(rows, orbitals)
+        self._near = arena.zeros(rows, orbitals)
         self._inverse = arena.zeros(orbitals, orbitals)
         # A unit vector with no symmetry, so that it sees a typical element of rho.
         probe = np.cos(np.arange(1, rows + 1) ** 2.0)
@@ -46,40 +49,47 @@ cdef class Sweeper:
         return self._gap
 
     cdef void _sweep(self, bint measuring, bint updating) noexcept nogil:
-        cdef int segment, index, first
-        cdef double complex updated = 0
+        cdef int segment
         cdef bint comparable
-        cdef Matrix far
         self.accepted, self._gap = 0, 0
         copy(self._path.trial, self._near)
         for segment in range(self._path.segments):
-            first = self._path.bounds[segment]
             comparable = segment > 0
-            if first == self._window.first:
+            if self._path.bounds[segment] == self._window.first:
+                if self._shifter is not None and updating:
+                    self._shifter.shift(segment, self._near, self._rng)
                 self._window.visit(segment, self._near, measuring, self._rng)
                 comparable &= self._path.bridge is None
             copy(self._near, self._path.checkpoints[segment])
-            self._path.unfold(segment)
-            for index in range(first, self._path.bounds[segment + 1]):
-                far = self._path.far(segment, index)
-                self._path.link(index, self._near, self._linked, False)
-                if index == first:
-                    self._path.invert_overlap(far, self._linked, self._inverse)
-                    if comparable:
-                        self._compare(updated, far)
-                if updating:
-                    self.accepted += self._updater.update(
-                        self._linked, far, self._inverse, self._path.slice_fields(index),
-                        self._path.sites, self._rng,
-                    )
-                self._path.scale(index, self._linked, False)
-                self._near, self._linked = self._linked, self._near
-            updated = self._element(self._path.checkpoints[segment + 1])
+            self._cross(segment, comparable, updating)
+            self._updated = self._element(self._path.checkpoints[segment + 1])
             self._path.stabilizer.rebase(self._near)
-        self._path.link(self._path.slices, self._near, self._linked, False)
-        self._path.invert_overlap(self._path.trial, self._linked, self._inverse)
-        self._compare(updated, self._path.trial)
+        self._path.link(self._path.slices, self._near, self._path.linked, False)
+        self._path.invert_overlap(self._path.trial, self._path.linked, self._inverse)
+        self._compare(self._path.trial)
         self._path.mirror()
+
+    cdef void _cross(self, int segment, bint comparable, bint updating) noexcept nogil:
+        """Carry the near state through a segment, updating each slice on the way."""
+        cdef int index, first = self._path.bounds[segment]
+        cdef Matrix far, near = self._near
+        self._path.unfold(segment)
+        for index in range(first, self._path.bounds[segment + 1]):
+            far = self._path.far(segment, index)
+            self._path.link(index, near, self._path.linked, False)
+            if index == first:
+                self._path.invert_overlap(far, self._path.linked, self._inverse)
+                if comparable:
+                    self._compare(far)
+            if updating:
+                self.accepted += self._updater.update(
+                    self._path.linked, far, self._inverse, self._path.slice_fields(index),
+                    self._path.sites, self._rng,
+                )
+            near = self._path.linked
+            self._path.scale(index, near, False)
+            self._path.keep_linked(segment, index)
+        copy(near, self._near)
 
     cdef double complex _element(self, Matrix far) noexcept nogil:
         """probe^T near inverse far^H probe, which does not depend on the bases."""
@@ -94,7 +104,7 @@ cdef class Sweeper:
             )
         return total
 
-    cdef void _compare(self, double complex updated, Matrix far) noexcept nogil:
+    cdef void _compare(self, Matrix far) noexcept nogil:
         cdef double complex fresh = self._element(far)
-        cdef double gap = sqrt(squared(updated - fresh) / (1 + squared(fresh)))
+        cdef double gap = sqrt(squared(self._updated - fresh) / (1 + squared(fresh)))
         self._gap = max(self._gap, gap) if gap == gap else INFINITY

@@ -26,9 +26,16 @@ cdef class Updater:
     cdef FieldTable _table
     cdef int _block
     cdef int* _changed
+    cdef double* _mask
     cdef Matrix _far_block, _solved, _rho, _woodbury, _left, _near_rows, _right
 
     cdef int update(
         self, Matrix near, Matrix far, Matrix inverse, unsigned char* fields, int sites,
         bitgen_t* rng,
+    ) noexcept nogil
+    cdef void _correct_masked(
+        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
+    ) noexcept nogil
+    cdef void _correct_packed(
+        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
     ) noexcept nogil

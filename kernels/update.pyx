@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from .linalg cimport add_product, adjoint, eliminate, multiply
-from .matrix cimport address, copy, corner, entry, flavor_power, row_range, squared
+from libc.string cimport memset
+
+from .linalg cimport add_product, adjoint, eliminate, multiply, scale_rows
+from .matrix cimport address, clear, copy, corner, entry, flavor_power, row_range, squared
+
+cdef enum:
+    MASKED_WIDTH = 16  # doubles per row up to which packing the changed sites does not pay
 
 
 cdef class FieldTable:
@@ -81,6 +86,7 @@ cdef class Updater:
         cdef Arena arena = Arena(is_complex)
         self._arena, self._table, self._block = arena, table, block
         self._changed = <int*>arena.reserve(block * sizeof(int))
+        self._mask = <double*>arena.reserve(block * sizeof(double))
         self._far_block = arena.zeros(orbitals, block)
         self._solved = arena.zeros(orbitals, block)
         self._left = arena.zeros(orbitals, block)
@@ -93,30 +99,54 @@ cdef class Updater:
         self, Matrix near, Matrix far, Matrix inverse, unsigned char* fields, int sites,
         bitgen_t* rng,
     ) noexcept nogil:
-        cdef int first = 0, size, count, k, accepted = 0, orbitals = inverse.rows
-        cdef Matrix rho, solved, woodbury, left, right
+        cdef int first = 0, size, count, accepted = 0, orbitals = inverse.rows
+        cdef Matrix rho, solved, rows
         while first < sites:
             size = min(self._block, sites - first)
+            rows = row_range(near, first, size)
             solved, rho = corner(self._solved, orbitals, size), corner(self._rho, size, size)
             adjoint(row_range(far, first, size), self._far_block)
             multiply(inverse, corner(self._far_block, orbitals, size), solved)
-            multiply(row_range(near, first, size), solved, rho)
+            multiply(rows, solved, rho)
             count = self._table.decide(rho, fields + first, self._changed, rng)
-            if count:
-                woodbury = corner(self._woodbury, size, count)
-                left, right = corner(self._left, orbitals, count), row_range(self._right, 0, count)
-                _gather_woodbury(rho, self._changed, woodbury)
-                for k in range(count):
-                    copy(
-                        row_range(near, first + self._changed[k], 1),
-                        row_range(self._near_rows, k, 1),
-                    )
-                multiply(solved, woodbury, left)
-                multiply(row_range(self._near_rows, 0, count), inverse, right)
-                add_product(left, right, inverse, -1)
+            if orbitals * inverse.parts <= MASKED_WIDTH:
+                self._correct_masked(inverse, solved, rho, rows, count)
+            elif count:
+                self._correct_packed(inverse, solved, rho, rows, count)
             accepted += count
             first += size
         return accepted
+
+    cdef void _correct_masked(
+        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
+    ) noexcept nogil:
+        """inverse -= solved W rows inverse, with zeros for the sites that did not change."""
+        cdef int k
+        cdef Matrix left = corner(self._left, inverse.rows, rho.rows)
+        cdef Matrix right = row_range(self._right, 0, rho.rows)
+        for k in range(count):
+            self._mask[self._changed[k]] = 1
+        multiply(rows, inverse, right)
+        scale_rows(rho, self._mask, 1)
+        scale_rows(right, self._mask, 1)
+        multiply(solved, rho, left)
+        add_product(left, right, inverse, -1)
+        memset(self._mask, 0, rho.rows * sizeof(double))
+
+    cdef void _correct_packed(
+        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
+    ) noexcept nogil:
+        """The same, on the changed sites alone."""
+        cdef int k
+        cdef Matrix woodbury = corner(self._woodbury, rho.rows, count)
+        cdef Matrix left = corner(self._left, inverse.rows, count)
+        cdef Matrix right = row_range(self._right, 0, count)
+        _gather_woodbury(rho, self._changed, woodbury)
+        for k in range(count):
+            copy(row_range(rows, self._changed[k], 1), row_range(self._near_rows, k, 1))
+        multiply(solved, woodbury, left)
+        multiply(row_range(self._near_rows, 0, count), inverse, right)
+        add_product(left, right, inverse, -1)
 
 
 cdef inline void _gather_woodbury(Matrix rho, int* changed, Matrix out) noexcept nogil:
@@ -124,8 +154,7 @@ cdef inline void _gather_woodbury(Matrix rho, int* changed, Matrix out) noexcept
     cdef int i, j, k
     cdef double* source
     cdef double* target
-    for i in range(out.rows * out.stride):
-        out.data[i] = 0
+    clear(out)
     for i in range(out.columns):
         source, target = address(rho, changed[i], 0), address(out, changed[i], 0)
         if rho.parts == 1:

@@ -16,7 +16,9 @@ cdef class Window:
     summed over `positions`.
     """
 
-    def __init__(self, Path path, Wick wick, int classes, int first, positions, Displaced displaced):
+    def __init__(
+        self, Path path, Wick wick, int classes, int first, positions, Displaced displaced
+    ):
         cdef Arena arena = Arena(path.trial.parts == 2)
         cdef int sites = path.sites, rows = path.trial.rows, orbitals = path.trial.columns
         self._arena, self._path, self._wick, self._displaced = arena, path, wick, displaced
@@ -43,24 +45,23 @@ cdef class Window:
             self._displaced.start()
         cdef int removed = self._path.position
         self._path.position = -1
-        self._path.refresh(segment + 1, removed)
+        self._path.refresh(segment, removed)
         copy(near, self._near)
         self._walk(segment, rng)
         self._path.position = self._drawn
-        self._path.refresh(segment + 1, self._drawn)
+        self._path.refresh(segment, self._drawn)
         if measuring:
             memset(self._sums, 0, self._size)
             self._wick.flush(self._sums)
 
     cdef void _walk(self, int segment, bitgen_t* rng) noexcept nogil:
         cdef int boundary, last = self._path.slices - self.first
-        if self.first == last:
-            self._enter(self._path.checkpoints[segment])
-            self._observe(last, self._path.checkpoints[segment], rng)
-            return
         while True:
             self._path.unfold(segment)
             self._enter(self._path.far(segment, self._path.bounds[segment]))
+            if self.first == last:
+                self._observe(last, self._path.far(segment, last), rng)
+                return
             for boundary in range(self._path.bounds[segment], self._path.bounds[segment + 1]):
                 self._observe(boundary, self._path.far(segment, boundary), rng)
                 if boundary > self._path.bounds[segment]:  # `_enter` has done the first link

@@ -4,6 +4,8 @@ from dqmc_mpi._kernels.stabilize import Stabilizer
 from dqmc_mpi._kernels.update import FieldTable
 from dqmc_mpi.model.arrays import Array
 
+RESIDENT_BYTES: float
+
 class Path:
     fields: Array
     bridge: Bridge | None

@@ -12,7 +12,7 @@ from dqmc_mpi.sampling.timeline import number, path_length, whole_steps
 from dqmc_mpi.settings import BridgeSettings, Settings
 
 _WINDOW_SHARE = 0.4
-_SPACING = 0.2
+_SPACING = 0.1
 _LARGEST_AMPLITUDE = 1e4
 _LARGEST_EXPONENT = 200.0
 _OWNERS = {
@@ -102,13 +102,15 @@ def _default_strength(
 
 
 def _all_pairs_amplitude(settings: Settings, hamiltonian: Hamiltonian) -> float:
-    """Without interaction the mean of |rho_ij|^2 is M / N^2; lambda is scaled to its root."""
+    """Lambda_loc should be of order 1 + (observable / its mean) on typical paths."""
     sites = hamiltonian.lattice.sites
     particles = orbital_count(settings) if settings.algorithm.beta is None else sites / 2
-    scale = 3.0 if settings.algorithm.channel == "complex" else 1.0
-    if hamiltonian.flavors > 2:
-        scale = 0.5
-    return float(f"{scale * sites / math.sqrt(particles):.3g}")
+    if hamiltonian.flavors > 2:  # the mean of rho^4 is set by long-range order, not by the size
+        amplitude = 2.5 * math.sqrt(sites / min(particles, sites - particles))
+    else:  # without interaction the mean of |rho_ij|^2 is M / N^2
+        scale = 3.0 if settings.algorithm.channel == "complex" else 1.0
+        amplitude = scale * sites / math.sqrt(particles)
+    return float(f"{amplitude:.3g}")
 
 
 def _check_strength(bridge: BridgeSettings, settings: Settings, hamiltonian: Hamiltonian) -> None:

@@ -1,5 +1,6 @@
 """Memory and time of a chain, estimated from resolved settings without building it."""
 
+from dqmc_mpi._kernels.path import RESIDENT_BYTES
 from dqmc_mpi._kernels.wick import PLANE_NAMES
 from dqmc_mpi.model.lattice import Lattice, site_count
 from dqmc_mpi.model.separations import class_count
@@ -39,11 +40,13 @@ def chain_bytes(settings: Settings) -> int:
     if interval == "auto":
         interval = max(1, min(40, round(_TYPICAL_INTERVAL / algorithm.dtau)))
     copies = 1 if algorithm.beta is None else 2
-    states = line.slices // interval + min(interval, line.slices) + _WORK_STATES
+    state = copies * (orbital_count(settings) + 4)  # columns, with the padding
+    resident = 8 * _parts(settings) * lattice.sites * state * line.slices <= RESIDENT_BYTES
+    states = line.slices // interval + (line.slices if resident else interval) + _WORK_STATES
     squares = _WORK_SQUARES + _DISPLACED_SQUARES * bool(line.origins)
     if settings.bridge.kind in ("evolution", "taylor", "sub-mc") or settings.bridge.left:
         squares += _DRESSING_SQUARES
-    columns = states * copies * (orbital_count(settings) + 4) + squares * lattice.sites
+    columns = states * state + squares * lattice.sites
     doubles = _parts(settings) * lattice.sites * columns + _MODEL_SQUARES * lattice.sites**2
     doubles += _SCALARS * class_count(lattice) * len(PLANE_NAMES)
     return 8 * doubles + state_bytes(settings)

@@ -8,6 +8,7 @@ from dqmc_mpi._kernels.bridge import Bridge
 from dqmc_mpi._kernels.displaced import Displaced
 from dqmc_mpi._kernels.exact_bridge import ExactBridge
 from dqmc_mpi._kernels.path import Path
+from dqmc_mpi._kernels.shift import Shifter
 from dqmc_mpi._kernels.stabilize import Stabilizer
 from dqmc_mpi._kernels.sweep import Sweeper
 from dqmc_mpi._kernels.update import FieldTable, Updater
@@ -65,7 +66,8 @@ def assemble(simulation: Simulation, fields: Array, generator: np.random.SFC64) 
     window = Window(path, wick, classes.count, line.margin, line.positions, displaced)
     block = min(int(number(algorithm.block)), path.sites)
     updater = Updater(table, orbitals, block, simulation.is_complex)
-    return Kernels(path, window, displaced, Sweeper(path, updater, window, generator))
+    shifter = None if simulation.translations is None else Shifter(path, simulation.translations)
+    return Kernels(path, window, displaced, Sweeper(path, updater, window, shifter, generator))
 
 
 def _bridge(simulation: Simulation, generator: np.random.SFC64) -> Bridge | None:

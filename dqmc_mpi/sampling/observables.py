@@ -129,7 +129,8 @@ def _displaced_definitions(settings: Settings, hamiltonian: Hamiltonian) -> Iter
     if not line.origins:
         return
     instants = np.eye(line.times)
-    last, integral = instants[-1], np.trapezoid(instants, dx=line.stride * settings.algorithm.dtau)
+    last = instants[-1]
+    integral = np.asarray(np.trapezoid(instants, dx=line.stride * settings.algorithm.dtau))
     pair = {"pair": np.full((lattice.sites, lattice.sites), 1 / lattice.sites)}
     green = {"green_real": np.eye(lattice.sites) / lattice.sites}
     yield _Definition("green_local_at_max_tau", green, bodies=1, time_weights=last)

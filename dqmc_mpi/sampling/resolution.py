@@ -12,6 +12,7 @@ from dqmc_mpi.model.lattice import site_count
 from dqmc_mpi.model.trial import given_trial
 from dqmc_mpi.model.validation import checked_hamiltonian, resolve_filling, resolve_lattice
 from dqmc_mpi.sampling.bridge_choice import resolve_bridge
+from dqmc_mpi.sampling.bridges import EXACT_BRIDGES
 from dqmc_mpi.sampling.costs import orbital_count
 from dqmc_mpi.sampling.timeline import number, path_length, whole_steps
 from dqmc_mpi.settings import AlgorithmSettings, MeasureSettings, Settings
@@ -39,8 +40,11 @@ def resolve(settings: Settings) -> Settings:
     settings = replace(settings, algorithm=_resolve_sampler(settings))
     _check_time_step(settings, hamiltonian)
     _check_trial(settings)
+    settings = replace(settings, bridge=resolve_bridge(settings, hamiltonian))
     return replace(
-        settings, bridge=resolve_bridge(settings, hamiltonian), measure=_resolve_measure(settings)
+        settings,
+        algorithm=_resolve_shifts(settings, hamiltonian),
+        measure=_resolve_measure(settings),
     )
 
 
@@ -93,6 +97,27 @@ def _resolve_sampler(settings: Settings) -> AlgorithmSettings:
     if algorithm.block == "auto":
         orbitals = orbital_count(settings)
         algorithm = replace(algorithm, block=8 if orbitals < 24 else 16 if orbitals < 200 else 32)
+    return algorithm
+
+
+def _resolve_shifts(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmSettings:
+    algorithm, model, lattice = settings.algorithm, settings.model, hamiltonian.lattice
+    possible = (
+        algorithm.beta is None
+        and settings.bridge.kind in EXACT_BRIDGES
+        and bool(lattice.closed.all() and not lattice.twists.any())
+    )
+    if algorithm.shifts == "auto":
+        # With more particles, half a path hardly ever fits onto the shifted other half.
+        single = model.particles == 1 and model.flavors > 2 and model.U < 0
+        plain = algorithm.trial == "auto" and settings.lattice.onsite is None
+        wanted = single and plain and settings.bridge.kind == "all-pairs"
+        return replace(algorithm, shifts=possible and wanted)
+    if algorithm.shifts and not possible:
+        raise InputError(
+            "algorithm.shifts = true needs the ground state of a periodic lattice, with an exact "
+            'bridge. Set it to false or "auto".'
+        )
     return algorithm
 
 

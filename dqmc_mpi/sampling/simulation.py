@@ -42,6 +42,7 @@ class Simulation:
             np.iscomplexobj(part) for part in (one_body, end_state, self.fields.couplings)
         )
         self.end_state = end_state.astype(complex if self.is_complex else float)
+        self.translations = self._translations() if settings.algorithm.shifts is True else None
         self.classes = separations(lattice)
         self.displaced_classes = separations(lattice, True) if lattice.is_custom else self.classes
         self.scalars = Scalars(settings, self.hamiltonian, self.classes, self.displaced_classes)
@@ -60,12 +61,30 @@ class Simulation:
             return np.asarray(undo_half_step @ fermi_sea(self.hamiltonian, orbitals))
         return np.asarray(undo_half_step @ given_trial(rows, sites, orbitals))
 
+    def _translations(self) -> Array | None:
+        """The lattice translations, if all of them are symmetries of the path."""
+        lattice, hopping = self.hamiltonian.lattice, self.hamiltonian.hopping
+        projector = self.end_state @ np.linalg.pinv(self.end_state)
+        images = []
+        for offset in lattice.cells[:: lattice.per_cell]:
+            origins, targets = lattice.pairs_at(offset)
+            images.append(targets[np.argsort(origins)])
+            moved = np.ix_(images[-1], images[-1])
+            if any(abs(matrix[moved] - matrix).max() > 1e-12 for matrix in (hopping, projector)):
+                return None
+        return np.array(images)
+
     def _warnings(self) -> tuple[str, ...]:
         settings, warnings = self.settings, []
         if settings.bridge.kind in APPROXIMATE:
             warnings.append(
                 f'The "{settings.bridge.kind}" bridge approximates its own weight, so these '
                 'results are biased. Use bridge.kind = "auto" for numbers to publish.'
+            )
+        if settings.algorithm.shifts is True and self.translations is None:
+            warnings.append(
+                "algorithm.shifts had no effect: the hopping or the trial state (an open shell?) "
+                "is not translation invariant. Set it to false."
             )
         projected = self.timeline.margin * settings.algorithm.dtau
         hopping = self.hamiltonian.hopping

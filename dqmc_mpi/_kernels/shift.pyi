@@ -1,0 +1,5 @@
+from dqmc_mpi._kernels.path import Path
+from dqmc_mpi.model.arrays import Array
+
+class Shifter:
+    def __init__(self, path: Path, translations: Array) -> None: ...

@@ -1,0 +1,17 @@
+from numpy.random cimport bitgen_t
+
+from .matrix cimport Arena, Matrix
+from .path cimport Path
+
+
+cdef class Shifter:
+    cdef Arena _arena
+    cdef Path _path
+    cdef int _count
+    cdef int* _translations
+    cdef unsigned char* _old_fields
+    cdef Matrix _near, _far, _moved, _inverse, _solved, _adjoint, _rho
+
+    cdef void shift(self, int segment, Matrix near, bitgen_t* rng) noexcept nogil
+    cdef void _reach_bridge(self, int segment, Matrix near, int position) noexcept nogil
+    cdef double _log_weight(self, int* translation) noexcept nogil

@@ -1,0 +1,83 @@
+"""A global move for heavy bound states: translate all the fields above the bridge.
+
+The all-pairs bridge lets a quartet's world line jump, and the quartet correlation is the weight
+of such jumps. Local updates change the jump only as fast as the quartet diffuses. This move
+draws it afresh, by heat bath over all translations with the bridge's term summed out.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, log
+from libc.string cimport memcpy
+
+from .linalg cimport adjoint, multiply, overlap
+from .matrix cimport copy, row_range
+
+
+cdef class Shifter:
+    """`translations[t, i]` is the image of site i, and the first translation is the identity.
+    They must form a group that leaves the hopping and the trial state unchanged."""
+
+    def __init__(self, Path path, translations):
+        cdef Arena arena = Arena(path.trial.parts == 2)
+        cdef int sites = path.sites, orbitals = path.trial.columns
+        self._arena, self._path, self._count = arena, path, len(translations)
+        self._translations = <int*>arena.keep(translations, np.intc)
+        self._old_fields = <unsigned char*>arena.reserve(sites)
+        self._near, self._far = arena.zeros(sites, orbitals), arena.zeros(sites, orbitals)
+        self._moved, self._solved = arena.zeros(sites, orbitals), arena.zeros(sites, orbitals)
+        self._inverse = arena.zeros(orbitals, orbitals)
+        self._adjoint, self._rho = arena.zeros(orbitals, sites), arena.zeros(sites, sites)
+
+    cdef void shift(self, int segment, Matrix near, bitgen_t* rng) noexcept nogil:
+        """`near` stands at the start of `segment`. The term must be drawn anew afterwards."""
+        cdef int index, site, chosen = 0, position = self._path.position, sites = self._path.sites
+        cdef double score, best = -INFINITY
+        cdef unsigned char* fields
+        if position < 0:
+            return
+        self._reach_bridge(segment, near, position)
+        for index in range(self._count):  # the largest log weight plus Gumbel noise is a heat bath
+            score = self._log_weight(self._translations + index * sites)
+            score -= log(-log(rng.next_double(rng.state)))
+            if score > best:
+                chosen, best = index, score
+        if chosen == 0:
+            return
+        for index in range(position, self._path.slices):
+            fields = self._path.slice_fields(index)
+            memcpy(self._old_fields, fields, sites)
+            for site in range(sites):
+                fields[self._translations[chosen * sites + site]] = self._old_fields[site]
+        self._path.position = -1
+        self._path.refresh(segment, self._path.slices)
+
+    cdef void _reach_bridge(self, int segment, Matrix near, int position) noexcept nogil:
+        """Bring the near and the far state to either side of the bridge's term."""
+        cdef int index
+        copy(near, self._moved)
+        for index in range(self._path.bounds[segment], position):
+            if index == self._path.bounds[segment + 1]:
+                self._path.stabilizer.rebase(self._moved)
+                segment += 1
+            self._path.link(index, self._moved, self._near, False)
+            self._path.scale(index, self._near, False)
+            self._near, self._moved = self._moved, self._near
+        self._path.unfold(segment)
+        self._path.half_step.apply(self._moved, self._near, self._path.scratch)
+        self._path.half_step.apply(self._path.far(segment, position), self._far, self._path.scratch)
+
+    cdef double _log_weight(self, int* translation) noexcept nogil:
+        """log(|det|^F Lambda_loc) with the far state translated."""
+        cdef int site
+        cdef Matrix near = self._near, far = self._moved
+        for site in range(self._path.sites):
+            copy(row_range(self._far, site, 1), row_range(far, translation[site], 1))
+        if self._path.mirrored:  # the bridge is defined on the original path
+            near, far = far, near
+        overlap(far, near, self._inverse)
+        cdef double log_determinant = self._path.stabilizer.invert(self._inverse)
+        multiply(near, self._inverse, self._solved)
+        adjoint(far, self._adjoint)
+        multiply(self._solved, self._adjoint, self._rho)
+        return self._path.table.flavors * log_determinant + log(self._path.bridge.value(self._rho))
