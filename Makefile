@@ -8,13 +8,17 @@ EXTRAS ?= mpich,plot,dev
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 INSTALLED := $(VENV)/.installed
 
-.PHONY: run test lint build clean
+.PHONY: run test test-packaging lint build clean
 
 run: $(INSTALLED)
 	env mpirun -n $(RANKS) python -m dqmc_mpi $(ARGS)
 
 test: $(INSTALLED)
 	$(VENV)/bin/python -m pytest -q -n 2 $(ARGS)
+
+# Compiles the last commit three times, and needs the network.
+test-packaging: $(INSTALLED)
+	$(VENV)/bin/python -m pytest -q -m packaging tests/packaging $(ARGS)
 
 lint: $(INSTALLED)
 	$(VENV)/bin/ruff check .

@@ -12,11 +12,14 @@ from dqmc_mpi.stats import Estimate
 from dqmc_mpi.storage.results import Extrapolation
 
 DTAU_KEY = "algorithm.dtau"
+QUARTIC_ENERGY = "energy_dtau4"
 _POOR_FIT = 1e-3  # The chance of so large a chi^2, were the law exact.
 
 
 def extrapolate_scan(
     points: Iterable[tuple[Mapping[str, Any], Mapping[str, Estimate]]],
+    *,
+    ground_state: bool = False,
 ) -> list[Extrapolation]:
     """One limit for each set of points, given as (values, estimates), that differ only in dtau."""
     groups: dict[str, list[tuple[float, Mapping[str, Estimate]]]] = {}
@@ -38,21 +41,37 @@ def extrapolate_scan(
             usable = [estimate for estimate in found if estimate and estimate.interval]
             if len(usable) == len(group):
                 limit.observables[name], limit.slopes[name] = extrapolate(steps, usable)
+                if ground_state and name == "energy":
+                    _add_quartic_energy(limit, steps, usable)
         limits.append(limit)
     return limits
 
 
-def extrapolate(steps: Sequence[float], estimates: Sequence[Estimate]) -> tuple[Estimate, float]:
+def _add_quartic_energy(
+    limit: Extrapolation, steps: Sequence[float], energies: Sequence[Estimate]
+) -> None:
+    """The projected state is off by dtau^2, so its energy, being stationary, is off by dtau^4."""
+    quartic, limit.slopes[QUARTIC_ENERGY] = extrapolate(steps, energies, power=4)
+    limit.observables[QUARTIC_ENERGY] = quartic
+    quadratic = limit.observables["energy"]
+    if abs(quartic.mean - quadratic.mean) > quadratic.error or quadratic.warnings:
+        advice = f"a ground-state energy follows dtau^4, not dtau^2: quote {QUARTIC_ENERGY}"
+        limit.observables["energy"] = replace(quadratic, warnings=(advice,))
+
+
+def extrapolate(
+    steps: Sequence[float], estimates: Sequence[Estimate], power: int = 2
+) -> tuple[Estimate, float]:
     """The intercept and the slope of a weighted fit to independent estimates with intervals."""
     means = np.array([estimate.mean for estimate in estimates])
     errors = np.array([estimate.error for estimate in estimates])
     scales = errors / errors.max() if errors.min() > 1e-6 * errors.max() else np.ones(len(errors))
-    squares = np.square(steps)
-    design = np.column_stack([np.ones(len(squares)), squares / squares.max()])
+    powers = np.power(steps, power)
+    design = np.column_stack([np.ones(len(powers)), powers / powers.max()])
     intercept_weights, slope_weights = np.linalg.pinv(design / scales[:, None]) / scales
     # Fitted about the first mean, so that a constant comes out exactly.
     mean = float(means[0] + intercept_weights @ (means - means[0]))
-    slope = float(slope_weights @ (means - means[0]) / squares.max())
+    slope = float(slope_weights @ (means - means[0]) / powers.max())
 
     # The intercept is linear in the means: a negative weight mirrors a lopsided interval, and
     # the reaches of stable laws add in the alpha-norm, which is quadrature for light tails.
@@ -68,11 +87,11 @@ def extrapolate(steps: Sequence[float], estimates: Sequence[Estimate]) -> tuple[
         method="tail-aware" if alpha < 2 else "jackknife",
         samples=sum(estimate.samples for estimate in estimates),
         tail_index=alpha if alpha < 2 else None,
-        reason=f"fit of a + b dtau^2 to {len(steps)} points",
+        reason=f"fit of a + b dtau^{power} to {len(steps)} points",
     )
     if len(steps) > 2 and errors.min() > 0:
-        chi_square = math.fsum(((means - mean - slope * squares) / errors) ** 2)
+        chi_square = math.fsum(((means - mean - slope * powers) / errors) ** 2)
         if chdtrc(len(steps) - 2, chi_square) < _POOR_FIT:
-            warning = "the points do not follow a + b dtau^2: leave out the largest dtau"
+            warning = f"the points do not follow a + b dtau^{power}: leave out the largest dtau"
             limit = replace(limit, warnings=(warning,))
     return limit, slope

@@ -14,7 +14,7 @@ from dqmc_mpi.settings import Settings
 # Python with NumPy, BLAS and MPI; and what HDF5 and a heavy tail's factors add on the root.
 # `python -m benchmarks.memory_estimate` compares the totals with measured peaks.
 _INTERPRETER_BYTES = 84e6
-_ANALYSIS_BYTES = 120e6
+_ANALYSIS_BYTES = 80e6
 _LONGEST_TIMED_COST = 1e10
 _FEWEST_TIMED_SLICES = 20
 

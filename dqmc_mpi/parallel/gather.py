@@ -53,7 +53,10 @@ def gather_scan(folder: Path, study: Study) -> None:
     from dqmc_mpi.storage.publish import publish_scan
 
     points = [ScanPoint(point.values, load_run(folder / point.label)) for point in study.points]
-    limits = extrapolate_scan((values, results.observables) for values, results in points)
+    limits = extrapolate_scan(
+        ((values, results.observables) for values, results in points),
+        ground_state=study.points[0].settings.algorithm.beta is None,
+    )
     publish_scan(folder, study.keys, points, limits)
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dqmc_mpi import sampling
+from dqmc_mpi.errors import InputError
 from dqmc_mpi.parallel.relay import Relay
 from dqmc_mpi.storage.checkpoints import ChainWriter
 from dqmc_mpi.storage.folder import StoredRun
@@ -131,6 +132,11 @@ class Host:
         if not self._simulation or self._simulation[0] != task.run:
             self._simulation = None
             self._simulation = (task.run, sampling.Simulation(manifest.settings))
+        if self._simulation[1].columns != manifest.columns:
+            raise InputError(
+                f"{self._runs[task.run].folder} was started by a version that measured other "
+                "observables. Continue it with that version, or choose another --output."
+            )
         chain = sampling.Chain(self._simulation[1], manifest.stream, task.chain)
         if (state := writer.state()) is not None:
             chain.restore(state)

@@ -9,7 +9,7 @@ from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.sampling.bins import DISPLACED_PLANES, Bins
 from dqmc_mpi.sampling.costs import bin_width
 from dqmc_mpi.sampling.kernel_setup import assemble
-from dqmc_mpi.sampling.monitor import LONGEST_INTERVAL, Monitor, first_interval
+from dqmc_mpi.sampling.monitor import Monitor
 from dqmc_mpi.sampling.simulation import Simulation
 
 
@@ -35,11 +35,7 @@ class Chain:
             row[:] = np.searchsorted(edges, draw(len(row)))
         self.kernels = assemble(simulation, fields, self._generator)
         self._bins = Bins(settings.run.bins, bin_width(settings))
-        self._monitor = Monitor(
-            interval=first_interval(settings, simulation.energy_scale),
-            ceiling=LONGEST_INTERVAL if settings.algorithm.interval == "auto" else 0,
-            tolerance=settings.algorithm.tolerance,
-        )
+        self._monitor = Monitor.started(settings, simulation.energy_scale)
         self._planned = False
 
     def advance(self, sweeps: int) -> Array:

@@ -9,20 +9,14 @@ import numpy as np
 from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.settings import Settings
 
-LONGEST_INTERVAL = 40
+_LONGEST_INTERVAL = 40
+_FIRST_SPREAD = 5  # over one interval, scales spread by about exp of this
+_WIDEST_SPREAD = 25  # beyond this, rare paths lose every digit while typical ones look fine
 _SMALLEST_GAP = 1e-18
 _ALARM = 1e5  # a single gap this many times the tolerance shortens the interval at once
 _ROOM = 30  # typical gaps this far below the tolerance let it grow
 _SERIOUS_GAP = 1e-2
 _SERIOUS_TYPICAL_GAP = 1e-5
-
-
-def first_interval(settings: Settings, energy_scale: float) -> int:
-    """A cautious start: scales spread by about exp(5) over one interval."""
-    if settings.algorithm.interval != "auto":
-        return settings.algorithm.interval
-    steps = 5 / (settings.algorithm.dtau * energy_scale + 1e-9)
-    return int(np.clip(steps, 1, LONGEST_INTERVAL))
 
 
 @dataclass
@@ -42,6 +36,17 @@ class Monitor:
     log_gaps: float = 0
     largest_gap: float = 0
     acceptance_sum: float = 0
+
+    @classmethod
+    def started(cls, settings: Settings, energy_scale: float) -> "Monitor":
+        algorithm = settings.algorithm
+        if algorithm.interval != "auto":
+            return cls(algorithm.interval, 0, algorithm.tolerance)
+        first, ceiling = (
+            int(np.clip(spread / (algorithm.dtau * energy_scale + 1e-9), 1, _LONGEST_INTERVAL))
+            for spread in (_FIRST_SPREAD, _WIDEST_SPREAD)
+        )
+        return cls(first, ceiling, algorithm.tolerance)
 
     def record(self, gap: float, acceptance: float) -> None:
         self.sweeps += 1
@@ -63,7 +68,7 @@ class Monitor:
         former = self.interval
         if alarm or typical > self.tolerance:
             self.interval = max(1, math.floor(0.85 * former))
-            if age > 16 and not alarm:  # the random start and single spikes are not typical
+            if age > 16:  # the random start is not typical
                 self.ceiling = self.interval
         elif typical * _ROOM < self.tolerance:
             self.interval = min(self.ceiling, math.ceil(1.2 * former))

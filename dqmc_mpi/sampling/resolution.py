@@ -91,7 +91,9 @@ def _resolve_sampler(settings: Settings) -> AlgorithmSettings:
         algorithm = replace(algorithm, channel=only)
     elif algorithm.channel == "auto":
         # Real fields multiply up along tau, which gives time-displaced functions log-normal tails.
-        algorithm = replace(algorithm, channel="complex" if settings.measure.max_tau else "real")
+        # On a cold thermal path they also pin the particle number, or the magnetization.
+        needs_complex = settings.measure.max_tau or algorithm.beta is not None
+        algorithm = replace(algorithm, channel="complex" if needs_complex else "real")
     if algorithm.proposal == "auto":
         algorithm = replace(algorithm, proposal="metropolis")
     if algorithm.block == "auto":

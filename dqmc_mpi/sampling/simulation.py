@@ -16,6 +16,7 @@ from dqmc_mpi.sampling.timeline import number, timeline
 from dqmc_mpi.settings import Settings
 
 _SHORT_PROJECTION = 2.0  # in units of the inverse hopping
+_PINNING_ACTION = 32.0  # beta |U| (F / 2)^2 past which real fields trap a chain
 
 
 class Simulation:
@@ -74,6 +75,11 @@ class Simulation:
                 return None
         return np.array(images)
 
+    def _is_pinned(self) -> bool:
+        algorithm, model = self.settings.algorithm, self.settings.model
+        action = (algorithm.beta or 0) * abs(model.U) * (model.flavors / 2) ** 2
+        return algorithm.channel == "real" and action > _PINNING_ACTION
+
     def _warnings(self) -> tuple[str, ...]:
         settings, warnings = self.settings, []
         if settings.bridge.kind in APPROXIMATE:
@@ -85,6 +91,13 @@ class Simulation:
             warnings.append(
                 "algorithm.shifts had no effect: the hopping or the trial state (an open shell?) "
                 "is not translation invariant. Set it to false."
+            )
+        if self._is_pinned():
+            warnings.append(
+                "At this temperature and interaction, real fields rarely change the particle "
+                "number (the magnetization, for U > 0), so a chain can stay in one sector and "
+                'its errors be too small. Use algorithm.channel = "complex" if there are two '
+                "flavors; otherwise run many chains, and check that they agree."
             )
         projected = self.timeline.margin * settings.algorithm.dtau
         hopping = self.hamiltonian.hopping

@@ -141,6 +141,7 @@ def test_scan_gives_a_table_a_limit_and_plots(call, tmp_path):
     ]
     coarse, fine, limit = (float(row["energy"]) for row in rows)
     assert limit == pytest.approx((4 * fine - coarse) / 3)
+    assert float(rows[2]["energy_dtau4"]) == pytest.approx((16 * fine - coarse) / 15)
     assert fine == dqmc_mpi.load(tmp_path / "out/dtau=0.1").observables["energy"].mean
     assert list((tmp_path / "out/plots").glob("*.png"))
     assert call("status out").out.count("100.0% done") == 2

@@ -24,7 +24,8 @@ class Cluster:
         self.custom = lattice.get("kind") == "custom"
         if self.custom:
             self.sites = self.size[0]
-            self.hopping = -t * _listed_bonds(self.sites, lattice["bonds"])
+            self.neighbors = _listed_bonds(self.sites, lattice["bonds"])
+            self.hopping = -t * self.neighbors
         else:
             vectors, basis = GEOMETRY[lattice.get("kind", "square")]
             self.boundary = lattice.get("boundary", ["periodic"] * len(self.size))
@@ -32,14 +33,15 @@ class Cluster:
             self.labels = list(product(np.ndindex(self.size), range(len(basis))))
             self.sites = len(self.labels)
             self.positions = np.array([self._position(*label) for label in self.labels])
-            self.hopping = -sum(a * self._shell(n) for n, a in enumerate((t, t2, t3)))
+            self.neighbors = self._shell(0)
+            self.hopping = -t * self.neighbors - t2 * self._shell(1) - t3 * self._shell(2)
         self.hopping += np.diag(lattice.get("onsite", np.zeros(self.sites)))
         if np.abs(self.hopping.imag).max() < 1e-14:
             self.hopping = self.hopping.real
 
     def sublattice_signs(self):
-        """+-1 on each site, opposite across every bond; None if there is no such choice."""
-        bonded = np.abs(self.hopping - np.diag(self.hopping.diagonal())) > 1e-12
+        """+-1 on each site, opposite on nearest neighbors; None if there is no such choice."""
+        bonded = np.abs(self.neighbors) > 1e-12
         signs = np.zeros(self.sites)
         while not signs.all():
             reached = (signs == 0) & bonded[signs != 0].any(axis=0)

@@ -38,8 +38,8 @@ def ground_state(system, particles):
     return [Block(sector, state, lambda steps: state / values[-1] ** steps)]
 
 
-def projection(system, orbitals, slices, origin):
-    """A path of `slices` steps between two copies of a trial state, cut after `origin` steps."""
+def projection(system, orbitals, slices, origins):
+    """A path of `slices` steps between two copies of a trial state, cut at each of `origins`."""
     sector = tuple(matrix.shape[1] for matrix in orbitals)
     path = [reduce(np.multiply.outer, map(slater, orbitals))[..., None]]
     growth = []
@@ -47,13 +47,17 @@ def projection(system, orbitals, slices, origin):
         state = system.step(sector, path[-1])
         growth.append(np.linalg.norm(state))
         path.append(state / growth[-1])
-    rest = slices - origin
-    overlap = np.vdot(path[rest], path[origin]).real
 
-    def bra(steps):
-        return path[rest - steps] / (overlap * np.prod(growth[rest - steps : rest]))
+    def block(origin):
+        rest = slices - origin
+        norm = len(origins) * np.vdot(path[rest], path[origin]).real
 
-    return [Block(sector, path[origin], bra)]
+        def bra(steps):
+            return path[rest - steps] / (norm * np.prod(growth[rest - steps : rest]))
+
+        return Block(sector, path[origin], bra)
+
+    return [block(origin) for origin in origins]
 
 
 def thermal(system, slices):

@@ -4,6 +4,7 @@ Operators of different flavors commute here. True fermions differ by a sign that
 particle numbers alone, and it cancels in every <A+ A> that we take.
 """
 
+import math
 from functools import cache
 from itertools import combinations
 
@@ -35,7 +36,7 @@ def slater(orbitals):
 
 def on_flavor(matrix, flavor, states):
     before, after = states.shape[:flavor], states.shape[flavor + 1 :]
-    stacked = states.reshape(int(np.prod(before)), states.shape[flavor], -1)
+    stacked = states.reshape(math.prod(before), states.shape[flavor], -1)
     return (matrix @ stacked).reshape(*before, -1, *after)
 
 
@@ -46,8 +47,8 @@ class Hubbard:
         self.hoppings, self.interaction, self.mu, self.dtau = hoppings, interaction, mu, dtau
         self.flavors, self.sites = len(hoppings), len(hoppings[0])
         self.dtype = np.result_type(*hoppings)
-        self._half_step = cache(self._half_step)
-        self._potential_step = cache(self._potential_step)
+        for name in ("occupation", "charge", "shifted", "_half_step", "_potential_step"):
+            setattr(self, name, cache(getattr(self, name)))
 
     def shape(self, sector):
         return tuple(len(configurations(self.sites, particles)) for particles in sector)

@@ -1,6 +1,6 @@
 """Observables and site-pair correlations of an input, straight from their definitions."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import null_space
@@ -10,11 +10,11 @@ from oracle.clusters import Cluster
 from oracle.fock import Hubbard
 
 
-def solve(tables, origin=None):
+def solve(tables, origins=None):
     """Solve an input, given as the tables of its file.
 
     Without `beta` or an explicit trial state the projection is infinite. With a trial state it is
-    finite, and observables stand after `origin` steps (default: in the middle).
+    finite, and observables are averaged over the boundaries `origins` (default: the middle).
     """
     model, algorithm = tables["model"], tables["algorithm"]
     cluster = Cluster(tables["lattice"], *(model.get(*key) for key in _HOPPING_DEFAULTS))
@@ -30,8 +30,8 @@ def solve(tables, origin=None):
         if interaction > 0:
             even = cluster.sublattice_signs()[:, None] * null_space(odd.conj().T)
         slices = round(algorithm["projection"] / dtau)
-        origin = slices // 2 if origin is None else origin
-        blocks = ensembles.projection(system, [odd, even] * (flavors // 2), slices, origin)
+        orbitals = [odd, even] * (flavors // 2)
+        blocks = ensembles.projection(system, orbitals, slices, origins or [slices // 2])
     else:
         blocks = ensembles.ground_state(system, model.get("particles", cluster.sites // 2))
     return Solution(cluster, system, blocks)
@@ -43,13 +43,15 @@ _HOPPING_DEFAULTS = ("t", 1.0), ("t2", 0.0), ("t3", 0.0)
 class Solution:
     def __init__(self, cluster, system, blocks):
         self.cluster, self.system, self.blocks = cluster, system, blocks
+        self.displaced = cache(self.displaced)
 
     @cached_property
     def correlations(self):
         """Equal-time matrices [i, j]: <c+_i c_j>, <S_i.S_j>, <n_i n_j>, <D+_i D_j>, <Q+_i Q_j>."""
         matrices = {
-            "green": self._ladders([-1], 0)[0],
+            "green": self._green(-1, 0)[0],
             "spin": self._spin(0)[0],
+            "spin_z": self._diagonals(self._spin_z, 0)[0],
             "charge": self._diagonals(self.system.charge, 0)[0],
             "pair": self._ladders([-1] * 2, 0)[0],
         }
@@ -60,7 +62,7 @@ class Solution:
     def displaced(self, steps):
         """Arrays [l, i, j] for l = 0 .. steps, with the operator on site i at time l dtau."""
         return {
-            "green": self._ladders([1], steps),
+            "green": self._green(1, steps),
             "spin": self._spin(steps),
             "charge": self._diagonals(self.system.charge, steps),
             "pair": self._ladders([1, 1], steps),
@@ -94,13 +96,20 @@ class Solution:
         """The mean of an operator that `diagonal(sector)` gives in the occupation basis."""
         return sum(np.vdot(bra(0), diagonal(sector) * ket) for sector, ket, bra in self.blocks).real
 
-    def _spin(self, steps):
-        def spin_z(sector, site):
-            up, down = (self.system.occupation(sector, flavor, site) for flavor in (0, 1))
-            return (up - down) / 2
+    def _green(self, change, steps):
+        """Repulsive flavors differ only through a trial state, and are then averaged."""
+        first = self._ladders([change], steps)
+        if self.system.interaction <= 0:
+            return first
+        return (first + self._ladders([0, change], steps)) / 2
 
+    def _spin_z(self, sector, site):
+        up, down = (self.system.occupation(sector, flavor, site) for flavor in (0, 1))
+        return (up - down) / 2
+
+    def _spin(self, steps):
         flips = self._ladders([1, -1], steps) + self._ladders([-1, 1], steps)
-        return self._diagonals(spin_z, steps) + flips / 2
+        return self._diagonals(self._spin_z, steps) + flips / 2
 
     def _ladders(self, changes, steps):
         def operator(sector, site, states):
@@ -126,7 +135,7 @@ class Solution:
 
         result = np.zeros((steps + 1, sites, sites), complex)
         for sector, ket, bra in self.blocks:
-            target = self.system.shifted(sector, changes)
+            target = self.system.shifted(sector, tuple(changes))
             if target is None:
                 continue
             states = on_every_site(sector, ket)

@@ -47,3 +47,13 @@ def test_points_are_grouped_by_their_other_physics():
     assert [limit.values for limit in limits] == [{"model.U": 2}, {"model.U": 4}]
     assert [limit.observables["energy"].mean for limit in limits] == pytest.approx([2, 4])
     assert list(limits[0].observables) == ["energy"]
+
+
+def test_a_ground_state_energy_also_gets_its_quartic_limit():
+    points = [({"algorithm.dtau": s}, {"energy": normal(-3 + 50 * s**4, 1e-4)}) for s in STEPS]
+    assert "energy_dtau4" not in extrapolate_scan(points)[0].observables
+    (limit,) = extrapolate_scan(points, ground_state=True)
+    quartic = limit.observables["energy_dtau4"]
+    assert (quartic.mean, limit.slopes["energy_dtau4"]) == pytest.approx((-3, 50))
+    assert quartic.warnings == ()
+    assert "quote energy_dtau4" in limit.observables["energy"].warnings[0]

@@ -107,3 +107,13 @@ def test_a_scan_may_lose_values_but_not_change_its_physics(tmp_path, monkeypatch
     assert len(dqmc_mpi.run(tiny(model={"U": [-2]}), output=tmp_path).points) == 1
     assert "left out of the table: U=-1.0" in caplog.text
     assert dqmc_mpi.load(tmp_path / "U=-1.0").complete
+
+
+def test_series_of_other_columns_are_not_continued(folder):
+    manifest = json.loads((folder / "run.json").read_text())
+    manifest["columns"].reverse()
+    (folder / "run.json").write_text(json.dumps(manifest))
+    before = snapshot(folder / "chains")
+    with pytest.raises(InputError, match="measured other observables"):
+        dqmc_mpi.run(tiny(run={"sweeps": 70}), output=folder)
+    assert snapshot(folder / "chains") == before

@@ -1,0 +1,155 @@
+"""Finds an update that changes the sign of one flavor's weight, and maps the node it crosses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import shortest_path
+
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.model.arrays import Array
+from dqmc_mpi.sampling.calibration import calibrate, needs_calibration
+from dqmc_mpi.sampling.chain import Chain
+from dqmc_mpi.sampling.determinant import Determinant, weight_ratio
+from dqmc_mpi.sampling.resolution import resolve
+from dqmc_mpi.sampling.simulation import Simulation
+from dqmc_mpi.settings import BridgeSettings, MeasureSettings, Settings
+
+_DISPLACEMENTS = np.linspace(-1, 1, 101)
+_LARGEST_IMAGINARY_PART = 1e-4  # of a phase that counts as +-1; rounding leaves far less
+
+
+@dataclass(frozen=True)
+class Cut:
+    """w[displacement of the field on `site`, that of the flipped field], scaled to |w| <= 1."""
+
+    site: int
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Node:
+    """`fields` is the path just before the update of `site` in `slice` that took it to `target`.
+
+    Field x acts as exp(`coupling` x (n - 1/2)); w vanishes on the way, at x = `position`.
+    """
+
+    sweep: int
+    slice: int
+    site: int
+    fields: Array
+    target: float
+    position: float
+    coupling: complex
+    displacements: Array
+    cuts: dict[str, Cut]
+
+
+def unbridged(settings: Settings) -> Simulation:
+    """The model of resolved `settings`, on the plain path that `find_node` samples."""
+    if settings.model.U == 0 or settings.lattice.size == (1,):
+        raise InputError(
+            "nodes need auxiliary fields on two sites or more, and this model has none. "
+            "Set model.U to a value other than 0, on a lattice.size of at least 2."
+        )
+    bridge = BridgeSettings(kind="none", window=0.0)
+    settings = resolve(replace(settings, bridge=bridge, measure=MeasureSettings()))
+    if needs_calibration(settings):
+        settings = calibrate(settings, 0, lambda: False) or settings
+    return Simulation(settings)
+
+
+def find_node(simulation: Simulation) -> Node:
+    """The first sweep after `run.warmup` that ends on the other sign gives the node."""
+    determinant, run = Determinant(simulation), simulation.settings.run
+    chain = Chain(simulation, 0, 0)
+    _sign(determinant, _couplings(chain))  # Refuse a complex weight before the warm-up.
+    chain.advance(run.warmup)
+    sign = _sign(determinant, _couplings(chain))
+    for sweep, (before, after) in enumerate(_sweeps(chain, run.sweeps), start=1):
+        if _sign(determinant, after) != sign:
+            path, place = _bisect(determinant, before, after)
+            return _map(simulation, determinant, sweep, path, place, after.flat[place])
+    raise InputError(
+        f"the determinant kept its sign for run.sweeps = {run.sweeps} sweeps. Nodes are rare or "
+        "absent at weak coupling, on short paths and in some small systems. Raise run.sweeps, "
+        "|model.U| or the length of the path, or try the other algorithm.channel."
+    )
+
+
+def _couplings(chain: Chain) -> Array:
+    return np.asarray(chain.simulation.fields.couplings[chain.kernels.path.fields])
+
+
+def _sweeps(chain: Chain, count: int) -> Iterator[tuple[Array, Array]]:
+    """The path before and after each sweep, with the fields in the order of their updates."""
+    for _ in range(count):
+        before = _couplings(chain)
+        chain.advance(1)
+        yield before, _couplings(chain)[::-1].conj()  # A sweep ends by taking the adjoint path.
+
+
+def _sign(determinant: Determinant, couplings: Array) -> bool:
+    phase = determinant.phase(couplings)
+    if abs(phase.imag) > _LARGEST_IMAGINARY_PART:
+        raise InputError(
+            "one flavor's determinant is complex in this model, so it has no sign to follow: its "
+            'zeros are not walls that a flip crosses. It is real for algorithm.channel = "real" '
+            "with real hopping (no twist in lattice.boundary) and a real trial state, and for "
+            '"complex" at half filling on a bipartite lattice with the default trial state.'
+        )
+    return phase.real > 0
+
+
+def _bisect(determinant: Determinant, before: Array, after: Array) -> tuple[Array, int]:
+    """A path that the sweep went through, and the flat index of the flip that changed its sign."""
+
+    def partly_updated(count: int) -> Array:
+        path = before.copy()
+        path.flat[:count] = after.flat[:count]
+        return path
+
+    sign, low, high = _sign(determinant, before), 0, before.size
+    while high - low > 1:
+        middle = (low + high) // 2
+        if _sign(determinant, partly_updated(middle)) == sign:
+            low = middle
+        else:
+            high = middle
+    return partly_updated(low), low
+
+
+def _map(
+    simulation: Simulation,
+    determinant: Determinant,
+    sweep: int,
+    path: Array,
+    place: int,
+    flipped: complex,
+) -> Node:
+    index, site = divmod(place, path.shape[1])
+    rho, unit = determinant.density_matrix(path, index), simulation.fields.couplings[-1]
+    fields, target = (path / unit).real, (flipped / unit).real
+    start, partners = fields[index, site], _partners(simulation.hamiltonian.hopping, site)
+    sign = 1 if _sign(determinant, path) else -1
+
+    def weight(partner: int, x: Array, displacement: Array) -> Array:
+        ratio = weight_ratio(rho, (site, partner), unit * (x - start), unit * displacement)
+        return np.asarray(sign * ratio.real)
+
+    position = brentq(lambda x: weight(partners["neighbor"], x, np.zeros(())), start, target)
+    cuts = {}
+    for name, partner in partners.items():
+        weights = weight(partner, position + _DISPLACEMENTS, _DISPLACEMENTS[:, None])
+        cuts[name] = Cut(partner, weights / abs(weights).max())
+    return Node(sweep, index, site, fields, target, position, unit, _DISPLACEMENTS, cuts)
+
+
+def _partners(hopping: Array, site: int) -> dict[str, int]:
+    """The other site with the strongest bond, and the one that takes the most hops to reach."""
+    bonds = abs(hopping[site])
+    hops = shortest_path(abs(hopping) > 1e-12, unweighted=True, indices=site)
+    bonds[site] = -1
+    return {"neighbor": int(bonds.argmax()), "farthest": int(hops.argmax())}

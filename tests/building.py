@@ -1,0 +1,44 @@
+"""Chains built straight from the tables of an input, without files or ranks."""
+
+import msgspec
+import numpy as np
+
+from dqmc_mpi.sampling import Chain, Simulation, resolve
+from dqmc_mpi.settings import Settings
+
+
+def settings_of(**tables):
+    return msgspec.convert(tables, Settings)
+
+
+def chain_of(*, run=None, **tables):
+    settings = settings_of(**tables, run={"seed": 1, "warmup": 0, "chains": 1} | (run or {}))
+    return Chain(Simulation(resolve(settings)), 0, 0)
+
+
+def lattice(kind, *size, boundary="periodic"):
+    edges = boundary if isinstance(boundary, list) else [boundary] * len(size)
+    return {"kind": kind, "size": list(size), "boundary": edges}
+
+
+def input_rows(matrix):
+    """A matrix as an input file spells it."""
+    return [[[float(x.real), float(x.imag)] for x in row] for row in matrix]
+
+
+def random_matrix(rng, rows, columns, is_complex):
+    matrix = rng.normal(size=(rows, columns))
+    return matrix + 1j * rng.normal(size=matrix.shape) if is_complex else matrix
+
+
+def set_fields(chain, fields, interval=2):
+    """Put these fields, and no bridge term, into the kernels."""
+    path = chain.kernels.path
+    path.fields[:], path.position, path.mirrored = fields, -1, False
+    path.plan(chain.simulation.timeline.bounds(interval))
+
+
+def assert_close(actual, expected, tolerance=1e-10):
+    """The tolerance is relative to the largest entry, where that exceeds 1."""
+    scale = max(1, np.abs(expected).max())
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * scale, equal_nan=False)

@@ -1,0 +1,216 @@
+"""Whole sweeps of the kernels beside the dense reference: every flip and every sum."""
+
+import numpy as np
+import pytest
+from building import assert_close, chain_of, input_rows, lattice, random_matrix, set_fields
+from dense_path import DensePath, displaced_sums, replay_sweep, window_sums
+
+from dqmc_mpi._kernels import linalg
+from dqmc_mpi.sampling.bins import DISPLACED_PLANES
+
+BIPARTITE = [
+    lattice("chain", 6),
+    lattice("chain", 10, boundary="open"),
+    lattice("square", 4, 2, boundary=["antiperiodic", "open"]),
+    lattice("square", 2, 4, boundary=[0.3, 0.1]),
+    lattice("honeycomb", 3, 2),
+    lattice("cubic", 2, 2, 2),
+]
+FRUSTRATED = [
+    lattice("triangular", 3, 3),
+    lattice("chain", 7, boundary=0.2),
+    {"kind": "custom", "bonds": [[0, 1], [1, 2, 0.5, 0.7], [2, 0], [2, 3], [3, 4, -1]]},
+]
+CHANNELS = pytest.mark.parametrize("channel", ["real", "complex"])
+STABILIZERS = pytest.mark.parametrize("stabilizer", ["lu", "qr"])
+
+
+def random_tables(seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    repulsive, thermal, slices = pick(True, False), seed % 2, int(rng.integers(5, 17))
+    model = {"U": rng.uniform(1, 6) * (1 if repulsive else -1), "flavors": pick(2, 2, 2, 4, 8)}
+    if not repulsive:
+        model |= {"mu": model["U"] * (model["flavors"] - 1) / 2 - 0.4}
+        model |= {} if thermal else {"particles": pick(1, 2, 3, 4)}
+    algorithm = {
+        "dtau": 0.0625,
+        "beta" if thermal else "projection": slices / 16,
+        "channel": pick("real", "complex") if model["flavors"] == 2 else "auto",
+        "proposal": pick("metropolis", "heat-bath"),
+        "stabilizer": pick("lu", "qr"),
+        "interval": pick(1, 2, 3, 5, 8, 40),
+        "block": pick(1, 2, 3, 5, 8, 64),
+    }
+    bridge = {
+        "kind": pick("none", "density", "hopping", "evolution", "all-pairs", "all-pairs", "custom"),
+        "window": pick(0, slices // 2, slices) / 16,
+        "spacing": pick(1, 2, 3) / 16,
+    }
+    if bridge["kind"] == "custom":
+        generators = [input_rows(0.4 * random_matrix(rng, 3, 3, seed % 3)) for _ in range(2)]
+        bridge["terms"] = [
+            {"sites": sites, "generator": generator, "weight": rng.uniform(0.5, 2)}
+            for sites, generator in zip([[3, 0, 1], [2, 4, 3]], generators, strict=True)
+        ]
+    stride = pick(1, 2)
+    return {
+        "lattice": pick(*BIPARTITE, *([] if repulsive else 2 * FRUSTRATED)),
+        "model": model,
+        "algorithm": algorithm,
+        "bridge": bridge,
+        "measure": {
+            "max_tau": pick(0, 1, 2, slices // stride) * stride / 16,
+            "tau_step": stride / 16,
+        },
+        "run": {"seed": seed},
+    }
+
+
+def dense(chain):
+    return DensePath(chain.simulation, chain.kernels.path.fields, bool(chain.kernels.path.mirrored))
+
+
+def check_measurements(chain):
+    """Needs a planned path, and leaves it mirrored."""
+    kernels, reference = chain.kernels, dense(chain)
+    kernels.sweeper.sweep(True, updating=False)
+    sums, bridge_sum = window_sums(reference)
+    assert_close(kernels.window.sums, sums)
+    assert kernels.window.bridge_sum == pytest.approx(bridge_sum, rel=1e-10)
+    if kernels.displaced is not None:
+        kept = np.s_[..., :DISPLACED_PLANES]
+        assert_close(kernels.displaced.sums[kept], displaced_sums(reference)[kept])
+
+
+def check_updates(chain):
+    path, state, stream = chain.kernels.path, chain.state(), np.random.SFC64()
+    stream.state = stream.state | {"state": {"state": state["generator"]}}
+    before, term = dense(chain), state["term"][0] if path.bridge else None
+    fields, position, term = replay_sweep(
+        before, path.position, term, np.random.Generator(stream).random
+    )
+    chain.advance(1)
+    factors = chain.simulation.fields.factors
+    np.testing.assert_array_equal(factors[path.fields], factors[fields[::-1]].conj())
+    assert chain.kernels.sweeper.accepted == (fields != before.fields).sum() > 0
+    np.testing.assert_array_equal(chain.state()["generator"], stream.state["state"]["state"])
+    if path.bridge is not None:
+        assert (path.slices - path.position, path.bridge.choice[0]) == (position, term)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_random_inputs(seed):
+    chain = chain_of(**random_tables(seed))
+    for _ in range(2):  # the path as it is, then mirrored
+        check_updates(chain)
+    for _ in range(2):
+        check_measurements(chain)
+
+
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_every_route_of_the_products(route, seed):
+    chain = chain_of(**random_tables(seed))
+    check_updates(chain)
+    check_measurements(chain)
+
+
+def test_select_returns_the_former_choice():
+    former = linalg.select("portable", 123)
+    assert linalg.select(*former) == ("portable", 123)
+    assert former[0] == linalg.vector_codes()[0]
+
+
+@CHANNELS
+@pytest.mark.parametrize("particles", [7, 8, 9, 16, 17, 23, 24, 25, 32, 33, 40, 41, 64, 80, 81])
+def test_sizes_around_vector_widths_blocks_and_lapack(particles, channel):
+    chain = chain_of(
+        lattice=lattice("chain", particles + 5),
+        model={"U": -4, "particles": particles},
+        algorithm={"dtau": 0.1, "projection": 0.3, "channel": channel, "interval": 1},
+        bridge={"kind": "none"},
+        measure={"max_tau": 0.2},
+    )
+    check_updates(chain)
+    check_measurements(chain)
+
+
+@pytest.mark.parametrize(
+    ("cells", "channel", "length"),
+    [
+        (lattice("square", 18, 16), "real", "projection"),
+        (lattice("honeycomb", 9, 9), "complex", "projection"),
+        (lattice("honeycomb", 6, 6), "real", "beta"),
+    ],
+)
+def test_sizes_that_mix_blas_and_vector_code(cells, channel, length):
+    chain = chain_of(
+        lattice=cells,
+        algorithm={"dtau": 0.1, length: 0.3, "channel": channel, "interval": 2},
+        bridge={"kind": "none"},
+    )
+    check_updates(chain)
+    check_measurements(chain)
+
+
+@CHANNELS
+@STABILIZERS
+def test_strong_coupling_on_a_long_projection(channel, stabilizer):
+    chain = chain_of(
+        lattice=lattice("square", 4, 4),
+        model={"U": 12},
+        algorithm={
+            "dtau": 0.1, "projection": 100, "channel": channel, "stabilizer": stabilizer,
+            "interval": 4,
+        },
+        bridge={"kind": "density", "spacing": 4, "window": 40},
+    )  # fmt: skip
+    chain.advance(5)
+    check_measurements(chain)
+
+
+@pytest.mark.parametrize(("channel", "stabilizer"), [("real", "lu"), ("complex", "qr")])
+def test_low_temperature_on_a_large_lattice(channel, stabilizer):
+    chain = chain_of(
+        lattice=lattice("square", 8, 8),
+        model={"U": 8},
+        algorithm={
+            "dtau": 0.125, "beta": 40, "channel": channel, "stabilizer": stabilizer, "interval": 3,
+        },
+        bridge={"kind": "density", "spacing": 10},
+    )  # fmt: skip
+    chain.advance(2)
+    check_measurements(chain)
+
+
+@CHANNELS
+@pytest.mark.parametrize("length", ["projection", "beta"])
+@pytest.mark.parametrize("interval", [1, 5])
+def test_displaced_functions_stay_precise_over_long_times(channel, length, interval):
+    chain = chain_of(
+        lattice=lattice("chain", 4, boundary="open"),
+        algorithm={"dtau": 0.125, length: 12, "channel": channel, "interval": interval},
+        bridge={"window": 0},
+        measure={"max_tau": 12 if length == "beta" else 8, "tau_step": 1},
+    )
+    chain.advance(4)
+    check_measurements(chain)
+
+
+@CHANNELS
+def test_gap_reports_an_interval_that_is_too_long(channel):
+    chain = chain_of(
+        model={"U": 8},
+        algorithm={"dtau": 0.1, "projection": 40, "channel": channel},
+        bridge={"kind": "none", "window": 0},
+    )
+    chain.advance(5)
+    gaps = {}
+    for interval in (2, 200):
+        set_fields(chain, chain.kernels.path.fields, interval)
+        gaps[interval] = chain.kernels.sweeper.sweep(False)
+    assert gaps[2] < 1e-10
+    assert gaps[200] > 1e-6

@@ -1,0 +1,1 @@
+"""Whole runs, through the public interface, against the exact solver."""

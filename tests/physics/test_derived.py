@@ -1,0 +1,61 @@
+"""Gaps, responses and the tuned chemical potential, against definitions of another kind."""
+
+import numpy as np
+import pytest
+from oracle import solve
+
+from physics.cases import GROUND, RING4, TANGLE, grid, system, varied
+from physics.comparison import SIGMAS, assert_exact, simulate, solution_of
+
+GAPS = {"single_particle_gap": "green", "spin_gap": "spin", "pair_gap": "pair"}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        system(grid("chain", [2], ["open"]), dtau=0.1, U=-1.0, t=0.4),
+        system(grid("chain", [4], ["antiperiodic"]), dtau=0.1, U=1.0, t=0.5),
+    ],
+    ids=["attractive-dimer", "repulsive-ring"],
+)
+def test_gaps(tables, tmp_path):
+    results = simulate(varied(tables, measure={"max_tau": 3.0}), tmp_path, sweeps=1024)
+    late = solution_of(tables).displaced(150)
+    for name, channel in GAPS.items():
+        before, after = np.einsum("lii->l", late[channel][-2:]).real
+        exact, gap = np.log(before / after) / 0.1, results.observables[name]
+        assert gap.error < 0.04 * exact
+        assert abs(gap.mean - exact) < SIGMAS * gap.error, name
+
+
+def test_compressibility_is_the_slope_of_the_density(tmp_path):
+    def ring(mu):
+        return system(RING4, beta=2.0, U=-3.0, mu=mu)
+
+    low, high = (solve(ring(mu)).observables["density"] for mu in (-2.2001, -2.1999))
+    found = simulate(ring(-2.2), tmp_path, sweeps=4096).observables["compressibility"]
+    assert found.error < 0.03 * found.mean
+    assert abs(found.mean - (high - low) / 0.0002) < SIGMAS * found.error
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        system(RING4, beta=2.0, U=-4.0, density=0.6),
+        system(TANGLE, beta=2.0, U=-2.0, density=1.0),
+        system(grid("chain", [3]), beta=1.0, U=-1.0, flavors=4, density=2.8),
+    ],
+    ids=["doped", "half-filled-without-symmetry", "su4"],
+)
+def test_target_density(tables, tmp_path):
+    results = simulate(varied(tables, run={"warmup": 400}), tmp_path, sweeps=2048)
+    solution = solve(varied(tables, model={"mu": results.input["model"]["mu"]}))
+    assert solution.observables["density"] == pytest.approx(tables["model"]["density"], rel=0.05)
+    assert_exact(results, solution)
+
+
+@pytest.mark.parametrize("name", ["open-chain", "su4-repulsive", "su6-attractive"])
+@pytest.mark.parametrize("proposal", ["metropolis", "heat-bath"])
+def test_proposals(name, proposal, tmp_path):
+    results = simulate(varied(GROUND[name], algorithm={"proposal": proposal}), tmp_path)
+    assert_exact(results, solution_of(GROUND[name]))

@@ -1,0 +1,125 @@
+import re
+import tomllib
+
+import pytest
+from building import settings_of
+
+from dqmc_mpi.errors import InputError
+from dqmc_mpi.sampling import needs_calibration, resolve
+
+PAIR = "lattice.kind='custom'; lattice.bonds=[[0,1]]"
+CUSTOM = "bridge.kind='custom'; bridge.terms="
+# The input, and the words that the message must begin with.
+REFUSALS = [
+    ("lattice.size=[100,100]", "lattice.size = [100, 100] gives more than"),
+    ("lattice.size=[1,1]", "lattice.size gives a single site"),
+    ("lattice.size=[4,1]", "lattice.size = [4, 1] is so short"),
+    ("lattice.size=[4]", "lattice.size has 1 entries"),
+    ("lattice.boundary=['open']", "lattice.boundary has 1 entries"),
+    ("lattice.onsite=[1,2]", "lattice.onsite has 2 entries"),
+    ("lattice.bonds=[[0,1]]", "lattice.bonds has no meaning"),
+    ("lattice.kind='custom'", "lattice.bonds is missing"),
+    (f"{PAIR}; lattice.boundary=['open']", "lattice.boundary has no meaning"),
+    (f"{PAIR}; lattice.size=[2,2]", "lattice.size of a custom lattice"),
+    (f"{PAIR}; lattice.size=[1]", "lattice.bonds: [0.0, 1.0] names no site"),
+    ("lattice.kind='custom'; lattice.bonds=[[0,1.5]]", "lattice.bonds: [0.0, 1.5] names no site"),
+    ("lattice.kind='custom'; lattice.bonds=[[0]]", "lattice.bonds: [0.0] has the wrong length"),
+    ("lattice.kind='custom'; lattice.bonds=[[1,1]]", "lattice.bonds: [1.0, 1.0] joins a site"),
+    (f"{PAIR}; model.t2=0.1", "model.t2 and model.t3 have no meaning"),
+    (f"{PAIR}; lattice.onsite=[0,1]", "model.U = 4.0 is repulsive and lattice.onsite"),
+    ("lattice.kind='triangular'", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
+    ("model.t2=0.1", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
+    ("lattice.size=[3,3]; lattice.boundary=['open','open']", "lattice.size gives 9 sites"),
+    ("model.flavors=3", "model.flavors = 3 is odd"),
+    ("model.flavors=34", "model.flavors = 34 is too many"),
+    ("model.mu=0", "model.mu = 0.0 dopes"),
+    ("model.particles=7", "model.particles = 7 dopes"),
+    ("model.density=0.9; algorithm.beta=1", "model.density = 0.9 dopes"),
+    ("model.density=2; algorithm.beta=1", "model.density = 2.0 is more than"),
+    ("model.density=1", "model.density is a target for finite temperature"),
+    ("model.particles=8; algorithm.beta=1", "model.particles fixes the ground state"),
+    ("model.U=-4; lattice.size=[3,3]", "model.particles is missing"),
+    ("model.U=-4; model.particles=16", "model.particles = 16 leaves no free site"),
+    ("algorithm.projection=1.01", "algorithm.projection = 1.01 is not a multiple"),
+    ("algorithm.beta=0.01", "algorithm.beta = 0.01 is not a multiple"),
+    ("algorithm.projection=1e9", "algorithm.projection = 1000000000.0 takes more than"),
+    ("algorithm.projection=1; algorithm.beta=1", "algorithm.projection and algorithm.beta"),
+    ("model.U=1e4", "algorithm.dtau = 0.05 is too long"),
+    ("model.t=1e3", "algorithm.dtau = 0.05 is too long"),
+    ("model.flavors=4; algorithm.channel='real'", 'algorithm.channel = "real" does not exist'),
+    ("algorithm.trial=[[1]]", "algorithm.trial (sites x particles) has the wrong shape"),
+    (f"{PAIR}; algorithm.trial=[[0],[0]]", "algorithm.trial has linearly dependent"),
+    ("algorithm.trial=[[1]]; algorithm.beta=1", "algorithm.trial has no meaning"),
+    ("bridge.kind='none'; bridge.separation=[1,1]", "bridge.separation has no meaning"),
+    ("bridge.reference_energy=1", "bridge.reference_energy has no meaning"),
+    ("bridge.left=[[1]]", "bridge.left has no meaning"),
+    ("bridge.kind='taylor'; model.flavors=4", 'bridge.kind = "taylor" exists for two'),
+    ("bridge.kind='sub-mc'; bridge.window=1", "bridge.window = 1.0 needs an exact bridge"),
+    ("bridge.window=500", "bridge.window = 500.0 is longer than the path"),
+    ("bridge.kind='hopping'; bridge.separation=[0,0]", "bridge.separation = [0, 0] joins no"),
+    ("bridge.kind='hopping'; bridge.separation=[4,0]", "bridge.separation = [4, 0] joins no"),
+    ("bridge.kind='density'; bridge.strength=3.2", "bridge.strength = 3.2 is too large"),
+    ("bridge.kind='evolution'; bridge.strength=2", "bridge.strength = 2.0 is too large"),
+    ("bridge.strength=1e9", "bridge.strength = 1000000000.0 is too large"),
+    (CUSTOM + "[]", "bridge.terms has no term"),
+    (CUSTOM + "[{sites=[16], generator=[[1]]}]", "bridge.terms[0].sites is not"),
+    (CUSTOM + "[{sites=[0,1], generator=[[1]]}]", "bridge.terms[0].generator has the wrong"),
+    (CUSTOM + "[{sites=[0], generator=[[1e3]]}]", "bridge.terms[0].generator is so large"),
+    (CUSTOM + "[{sites=[0], generator=[[1]], weight=-1}]", "bridge.terms[0].weight = -1.0"),
+    (
+        CUSTOM + "[{sites=[0], generator=[[1]], even_generator=[[-1]]}]",
+        "bridge.terms[0].even_generator is not the complex conjugate",
+    ),
+    ("measure.max_tau=500", "measure.max_tau = 500.0 is longer than the path"),
+    ("measure.max_tau=0.12", "measure.max_tau = 0.12 is not a multiple"),
+    ("measure.max_tau=1; measure.tau_step=0.07", "measure.tau_step = 0.07 is not a multiple"),
+    ("measure.max_tau=1; measure.tau_step=0.15", "measure.tau_step = 0.15 does not divide"),
+    ("run.bins=3", "run.bins = 3 cannot be merged"),
+]
+ACCEPTED = [
+    "",
+    PAIR,
+    "lattice.kind='honeycomb'; algorithm.dtau=0.1; algorithm.projection=0.3",
+    "lattice.kind='cubic'; model.U=0; measure.max_tau=15",
+    "lattice.kind='triangular'; model.U=-4; model.particles=3",
+    "model.t3=0; model.t=0; model.t2=1",
+    "model.flavors=4; model.U=-2; model.particles=1",
+    "model.flavors=6; algorithm.beta=0.35; bridge.spacing=9",
+    "model.U=-4; model.density=0.8; algorithm.beta=2; measure.max_tau=2",
+    CUSTOM + "[{sites=[0], generator=[[[0,1]]], even_generator=[[[0,-1]]]}]",
+    *(f"bridge.kind='{kind}'" for kind in ("none", "density", "hopping", "evolution", "sub-mc")),
+]
+
+
+def resolved(text):
+    return resolve(settings_of(**tomllib.loads(text.replace("; ", "\n"))))
+
+
+@pytest.mark.parametrize(("text", "opening"), REFUSALS)
+def test_refusal_begins_with_its_key(text, opening):
+    with pytest.raises(InputError, match=f"^{re.escape(opening)}"):
+        resolved(text)
+
+
+@pytest.mark.parametrize("text", ACCEPTED)
+def test_resolving_twice_changes_nothing(text):
+    settings = resolved(text)
+    assert resolve(settings) == settings
+    assert repr(settings).count("='auto'") == repr(settings.algorithm).count("='auto'") == 2
+    assert settings.algorithm.interval == settings.algorithm.trial == "auto"
+
+
+@pytest.mark.parametrize(
+    ("text", "mu"),
+    [
+        ("algorithm.beta=1", 2),
+        ("algorithm.beta=1; model.flavors=4; model.U=-2; model.density=2", -3),
+        (f"algorithm.beta=1; {PAIR}; lattice.onsite=[0.5,0.5]", 2.5),
+        ("algorithm.beta=1; model.U=-4; model.density=0.8", None),
+        ("algorithm.beta=1; model.U=-4; model.density=1; lattice.kind='triangular'", None),
+    ],
+)
+def test_mu_is_set_where_symmetry_fixes_it(text, mu):
+    settings = resolved(text)
+    assert settings.model.mu == mu
+    assert needs_calibration(settings) == (mu is None)

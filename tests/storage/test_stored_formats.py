@@ -1,0 +1,42 @@
+"""Folders that earlier versions wrote still open and continue, on any processor."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from storage.formats.regenerate import INPUTS
+
+import dqmc_mpi
+from dqmc_mpi.storage.manifest import FOLDER_FORMAT
+from dqmc_mpi.storage.results import RESULTS_FORMAT
+
+FORMATS = Path(__file__).parent / "formats"
+
+
+def only_run(results):
+    return results.points[0].results if isinstance(results, dqmc_mpi.ScanResults) else results
+
+
+def test_the_present_formats_are_stored():
+    home = FORMATS / f"folder-{FOLDER_FORMAT}-results-{RESULTS_FORMAT}"
+    assert {path.name for path in home.iterdir()} == set(INPUTS)
+
+
+@pytest.mark.parametrize(
+    "stored", sorted(FORMATS.glob("folder-*/*")), ids=lambda path: f"{path.parent.name}/{path.name}"
+)
+def test_stored_folder_opens_and_continues(stored, tmp_path, caplog):
+    before = only_run(dqmc_mpi.load(stored))
+    assert before.correlations["spin"]["real_space"]["mean"].size > 0
+    tables = INPUTS[stored.name]
+    longer = tables | {"run": tables["run"] | {"sweeps": 400}}
+    after = only_run(dqmc_mpi.run(longer, output=shutil.copytree(stored, tmp_path / "run")))
+    assert "damaged" not in caplog.text
+    (old,), (new,) = (results.series("energy").numerators for results in (before, after))
+    assert (len(old), len(new)) == (12, 400)
+    assert np.array_equal(new[:12], old)
+    # Old and new sweeps share the correlation bins, so a changed layout would break this sum rule.
+    pair = after.correlations["pair"]["momentum_space"]["mean"]
+    (origin,) = np.flatnonzero(~after.correlations["momenta"].any(axis=1))
+    assert pair[origin] == pytest.approx(after.observables["pair_structure_factor"].mean)
