@@ -26,7 +26,7 @@ def gather_runs(
     outdated = world.broadcast(lambda: _outdated(runs, set().union(*(r[0] for r in reports))))
     if not world.is_root:
         for task in sorted(task for task in owners if task.run in outdated):
-            world.send(digest_chain(runs[task.run], task.chain), 0)
+            world.hand_in(digest_chain(runs[task.run], task.chain))
         return
 
     # Imported here, so that compute ranks load neither the statistics nor HDF5.
@@ -38,7 +38,7 @@ def gather_runs(
         run, chains = runs[place], runs[place].manifest.chains
         hosts = [owners[Task(place, chain)] for chain in range(chains)]
         digests = (
-            world.receive(host) if host else digest_chain(run, chain)
+            world.take(host) if host else digest_chain(run, chain)
             for chain, host in enumerate(hosts)
         )
         digest = collect(digests, chains)

@@ -136,10 +136,12 @@ class _Job:
         for place, run in enumerate(runs):
             manifest, cost = run.manifest, sampling.relative_cost(run.manifest.settings)
             work += cost * manifest.sweeps * manifest.chains
+            # Ranks read their states side by side, but the root takes in a bin of each in turn.
             state_bytes = sampling.state_bytes(manifest.settings)
+            state_bytes //= min(ranks, manifest.settings.run.bins)
             for chain, done in enumerate(run.claimed_sweeps()):
                 costs[Task(place, chain)] = cost * max(0, manifest.sweeps - done)
-                stored_bytes += 8 * len(manifest.columns) * done + state_bytes // ranks
+                stored_bytes += 8 * len(manifest.columns) * done + state_bytes
         owners = dict(zip(costs, share_by_cost(list(costs.values()), ranks), strict=True))
         known: list[dict[Task, int]] = [owners, *({} for _ in self._world.others)]
         for task, rank in owners.items():

@@ -27,6 +27,7 @@ class Channel(IntEnum):
     DATA = 30100
     PROGRESS = 30101
     STOP = 30102
+    TAKING = 30103
 
 
 class SharedInputError(InputError):
@@ -84,29 +85,40 @@ class World:
         request = self._communicator.issend(message, rank, channel)
         return lambda: bool(request.Test())
 
-    def send(self, message: object, rank: int) -> None:
-        """Wait until `rank` takes the message, so that none pile up there."""
-        wait_for(self.post(message, rank, Channel.DATA))
+    def hand_in(self, message: object) -> None:
+        """Wait until the root comes to `take` the message, so that none pile up there."""
+        request = self._communicator.issend(message, 0, Channel.DATA)
+        self.receive(0, Channel.TAKING)
+        # No more naps: some transports move a long message only while its sender is awake.
+        request.Wait()
+
+    def take(self, rank: int) -> Any:
+        """On the root: the message that `rank` hands in."""
+        message = wait_for(lambda: self._probe(Channel.DATA, rank))
+        self._communicator.send(None, rank, Channel.TAKING)
+        return message.recv()
 
     def poll(self, channel: Channel, rank: int | None = None) -> list[Any]:
         """A list with the next message from `rank`, or from anyone; empty if there is none."""
-        if self.size == 1:
-            return []
+        message = self._probe(channel, rank) if self.size > 1 else None
+        return [] if message is None else [message.recv()]
+
+    def _probe(self, channel: Channel, rank: int | None) -> Any:
         source = {} if rank is None else {"source": rank}
         # Some libraries only fetch a message on the first probe, and report it on the second.
         for _ in range(2):
             if (message := self._communicator.improbe(tag=channel, **source)) is not None:
-                return [message.recv()]
-        return []
+                return message
+        return None
 
-    def receive(self, rank: int, channel: Channel = Channel.DATA) -> Any:
+    def receive(self, rank: int, channel: Channel) -> Any:
         return wait_for(lambda: self.poll(channel, rank))[0]
 
     def gather(self, value: _T) -> list[_T]:
         """Every rank's value on the root; an empty list elsewhere."""
         if self.is_root:
-            return [value, *map(self.receive, self.others)]
-        self.send(value, 0)
+            return [value, *map(self.take, self.others)]
+        self.hand_in(value)
         return []
 
     def scatter(self, values: Callable[[], list[_T]]) -> _T:
@@ -121,11 +133,12 @@ class World:
             at_once = max(1, _BYTES_IN_FLIGHT // len(pickle.dumps(outcomes[-1])))
             for first in self.others[::at_once]:
                 ranks = range(first, min(first + at_once, self.size))
-                for delivered in [self.post(outcomes[r], r, Channel.DATA) for r in ranks]:
-                    wait_for(delivered)
+                requests = [self._communicator.issend(outcomes[r], r, Channel.DATA) for r in ranks]
+                for request in requests:
+                    request.Wait()  # The receivers are waiting already, so this spins briefly.
             outcome = outcomes[0]
         else:
-            outcome = self.receive(0)
+            outcome = self.receive(0, Channel.DATA)
         if isinstance(outcome, InputError):
             raise outcome if self.size == 1 else SharedInputError(*outcome.args)
         return outcome
