@@ -15,6 +15,9 @@ from dqmc_mpi.settings import Settings
 # `python -m benchmarks.memory_estimate` compares the totals with measured peaks.
 _INTERPRETER_BYTES = 84e6
 _ANALYSIS_BYTES = 80e6
+# Summarizing a chain holds an observable's two columns, and two more as scratch.
+_SUMMARIZING_BYTES_PER_SWEEP = 33
+_SUMMARY_BYTES_PER_CHAIN = 16e3
 _LONGEST_TIMED_COST = 1e10
 _FEWEST_TIMED_SLICES = 20
 
@@ -32,15 +35,21 @@ def working_bytes(settings: Settings) -> int:
     return sampling.chain_bytes(settings) + sampling.state_bytes(settings)
 
 
+def digest_bytes(settings: Settings) -> int:
+    """What it takes to digest one finished chain."""
+    return _SUMMARIZING_BYTES_PER_SWEEP * settings.run.sweeps + sampling.state_bytes(settings)
+
+
 def rank_bytes(settings: Settings) -> int:
-    """The peak memory of a rank that samples the resolved `settings`."""
-    return int(_INTERPRETER_BYTES + working_bytes(settings))
+    """The peak memory of a rank that samples the resolved `settings`, then digests its chains."""
+    return int(_INTERPRETER_BYTES + max(working_bytes(settings), digest_bytes(settings)))
 
 
 def root_bytes(settings: Settings, chains: int) -> int:
     """The most that rank 0 needs, which afterwards holds and analyzes the bins of all chains."""
-    held = max(working_bytes(settings), 4 * _merged_bin_bytes(settings, chains))
-    return int(_INTERPRETER_BYTES + _ANALYSIS_BYTES + held)
+    analyzing = _INTERPRETER_BYTES + 4 * _merged_bin_bytes(settings, chains)
+    summaries = _SUMMARY_BYTES_PER_CHAIN * chains
+    return int(max(rank_bytes(settings), analyzing) + summaries + _ANALYSIS_BYTES)
 
 
 def disk_bytes(settings: Settings, chains: int, columns: int) -> int:

@@ -1,16 +1,19 @@
-"""More chains than ranks, and more than rank 0 could hold."""
+"""More chains than ranks, more than rank 0 could hold, and very long ones."""
 
 import pickle
 import tracemalloc
 
 import numpy as np
 import pytest
-from running import ENDLESS, progress, tiny
+from msgspec.structs import replace
+from running import ENDLESS, progress, stored_run, tiny
 
 import dqmc_mpi
 from dqmc_mpi import sampling, stats
-from dqmc_mpi.analysis.digest import MOST_BINS, ChainDigest, ChainRecord, collect
+from dqmc_mpi.analysis.digest import MOST_BINS, ChainDigest, ChainRecord, collect, digest_chain
 from dqmc_mpi.parallel import hosting
+from dqmc_mpi.parallel.forecast import digest_bytes
+from dqmc_mpi.storage.checkpoints import ChainWriter
 
 
 def test_root_keeps_little_of_4096_chains():
@@ -38,6 +41,21 @@ def test_root_keeps_little_of_4096_chains():
     estimate = stats.combine(digest.summaries["observable 0"])
     assert estimate.mean == pytest.approx(series.mean(), rel=1e-12)
     assert estimate.error == pytest.approx((500 * chains) ** -0.5, rel=0.25)
+
+
+def test_the_memory_to_digest_a_long_chain_is_foreseen(tmp_path):
+    dqmc_mpi.run(tiny(run={"chains": 1}), output=tmp_path)
+    run, sweeps = stored_run(tmp_path), 500_000
+    writer = ChainWriter(run.files(0))
+    writer.append(np.random.default_rng(1).random((sweeps, len(run.manifest.columns))))
+    writer.save(writer.state(), sweeps, 0.0, 0.0)
+    tracemalloc.start()
+    assert digest_chain(run, 0).record.samples > sweeps
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    settings = run.manifest.settings
+    foreseen = digest_bytes(replace(settings, run=replace(settings.run, sweeps=sweeps)))
+    assert foreseen == pytest.approx(peak, rel=0.2)
 
 
 def test_one_rank_keeps_one_chain_in_memory_and_all_about_level(tmp_path, monkeypatch):
