@@ -27,6 +27,7 @@ _SERIES_MARK = f"dqmc series {FOLDER_FORMAT:3}\n".encode()
 _NUMBER = np.dtype("<f8")
 _BLOCK_BYTES = 1 << 20
 _CHECKSUM_BYTES = 4
+_UNREADABLE = (FileNotFoundError, UnicodeDecodeError, msgspec.DecodeError)
 _log = logging.getLogger(__name__)
 
 
@@ -63,7 +64,7 @@ class ChainFiles:
         """A quick look at the progress, without verifying anything."""
         sweeps = 0
         for path in self.slots:
-            with suppress(FileNotFoundError, ValueError), path.open("rb") as file:
+            with suppress(*_UNREADABLE), path.open("rb") as file:
                 header = msgspec.json.decode(file.readline(_BLOCK_BYTES), type=Header)
                 sweeps = max(sweeps, header.sweeps if header.identity == self.identity else 0)
         return sweeps

@@ -48,7 +48,7 @@ def read_owner(folder: Path) -> Owner | None:
     # Opened anew each time: only that makes a network file system drop its cache.
     try:
         return msgspec.json.decode((folder / LOCK_NAME).read_bytes(), type=Owner)
-    except (FileNotFoundError, ValueError):
+    except (FileNotFoundError, UnicodeDecodeError, msgspec.DecodeError):
         return None
 
 
