@@ -17,7 +17,7 @@ from .verdict import judge_tail
 
 _FEWEST_SAMPLES = 50
 _MOST_BINS = 1_000_000
-# Rounding errors need not average out, so no error is claimed below this share of the values.
+# Samples that are all alike may still share one rounding error.
 _LEAST_RELATIVE_ERROR = 1e-13
 
 
@@ -115,9 +115,9 @@ def _analyze(pool: Pool, request: Request) -> Estimate:
 
 
 def _constant(pool: Pool, confidence: float) -> Estimate:
-    binned = binned_error(pool, 16)
-    error = max(binned.error, _LEAST_RELATIVE_ERROR * pool.magnitude)
-    reach = student_factor(binned.effective_bins, confidence) * error
+    """Rounding errors need not average out, so the error is the scatter of a single sample."""
+    error = max(pool.unit, _LEAST_RELATIVE_ERROR * pool.magnitude)
+    reach = student_factor(pool.samples, confidence) * error
     return Estimate(
         mean=pool.mean,
         error=error,

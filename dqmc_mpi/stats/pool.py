@@ -8,7 +8,8 @@ import numpy as np
 from .arguments import Floats
 from .summary import ChainSummary, block_edges
 
-# Relative scatter that long products of matrices leave in an exact quantity.
+# Relative scatter that stabilized products of matrices may leave in an exact quantity.
+_CONSTANT_SCATTER = 1e-8
 _ROUNDING = 1e-10
 
 
@@ -37,7 +38,7 @@ class Pool:
 
     @property
     def is_constant(self) -> bool:
-        return self.unit <= _ROUNDING * self.magnitude
+        return self.unit <= _CONSTANT_SCATTER * self.magnitude
 
     @property
     def is_weighted(self) -> bool:

@@ -91,12 +91,17 @@ def test_denominator_near_zero_is_flagged(generator):
     assert any("denominator" in text for text in estimate(generator.random(1001), signs).warnings)
 
 
-def test_rounding_noise_is_not_a_tail(generator):
+@pytest.mark.parametrize("alpha", [None, 1.5])
+@pytest.mark.parametrize("scatter", [1e-15, 1e-11, 8e-9])
+def test_rounding_noise_is_no_tail_and_no_drift(generator, scatter, alpha):
     weights = generator.random((4, 2000))
-    result = estimate(weights * (1 + 1e-15 * generator.pareto(1.3, (4, 2000))), weights, alpha=1.5)
+    # One-sided, heavy-tailed, largest at the start, and different in each chain.
+    noise = generator.pareto(1.3, (4, 2000)) * np.outer([1, 1, 1, 5], np.linspace(3, 1, 2000))
+    noise *= scatter / np.sqrt(np.mean(noise**2))
+    result = estimate(weights * (1 + noise), weights, alpha=alpha)
     assert (result.tail_index, result.warnings) == (None, ())
     assert result.interval[0] <= 1 <= result.interval[1]
-    assert result.error < 1e-12
+    assert result.error < max(2 * scatter, 1e-12)
 
 
 @pytest.mark.parametrize("method", METHODS)
