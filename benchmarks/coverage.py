@@ -5,11 +5,11 @@ Run `python -m benchmarks.coverage`; it prints the Markdown tables of docs/stati
 
 import argparse
 import zlib
-from collections.abc import Sequence
 
 import numpy as np
 
 from benchmarks.coverage_series import DEPENDENCES, Law, draw
+from benchmarks.harness import print_table
 from dqmc_mpi.stats import summarize
 from dqmc_mpi.stats.autocorrelation import automatic_bins, integrated_time
 from dqmc_mpi.stats.choice import choose
@@ -70,10 +70,6 @@ def measure(law: Law, dependence: str, samples: int, repetitions: int, seed: int
     return [str(law), str(law.skew), *(f"{value:.1f}" for value in (*coverages, width))]
 
 
-def print_row(cells: Sequence[str]) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repetitions", type=int, default=1000)
@@ -83,11 +79,9 @@ def main() -> None:
     options = parser.parse_args()
     headings = ["law", "skew", "2 SEM", *COLUMNS, "width"]
     for dependence in options.dependence:
-        print(f"\n### {dependence.capitalize()}\n")
-        print_row(headings)
-        print_row(["---", *["--:"] * (len(headings) - 1)])
-        for law in LAWS:
-            print_row(measure(law, dependence, options.samples, options.repetitions, options.seed))
+        print(f"\n### {dependence.capitalize()}")
+        effort = options.samples, options.repetitions, options.seed
+        print_table(headings, (measure(law, dependence, *effort) for law in LAWS))
 
 
 if __name__ == "__main__":

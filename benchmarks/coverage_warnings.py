@@ -7,8 +7,8 @@ import argparse
 
 import numpy as np
 
-from benchmarks.coverage import print_row
 from benchmarks.coverage_series import Law, draw
+from benchmarks.harness import print_heading, print_row
 from dqmc_mpi.stats import estimate
 
 PHRASES = ("warm-up looks unfinished", "chains disagree", "heavy tail")
@@ -39,8 +39,7 @@ def main() -> None:
     options = parser.parse_args()
     generator = np.random.default_rng(options.seed)
     headings = ["law", "chains", "bias / error", "covered", "warm-up", "disagree", "heavy tail"]
-    print_row(headings)
-    print_row(["---", "---", *["--:"] * 5])
+    print_heading(headings, labels=2)
     for law, chains, length, height, decay in CASES:
         transient = height * np.exp(-np.arange(length) / decay)
         outcomes, errors = [], []
