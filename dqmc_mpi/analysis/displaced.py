@@ -14,6 +14,11 @@ from dqmc_mpi.stats import Estimate, jackknife
 
 _CHANNELS = ("green", "spin", "charge", "pair")
 _GAPS = {"single_particle_gap": "green", "spin_gap": "spin", "pair_gap": "pair"}
+_NEGATIVE_GAP = (
+    "it is negative, and the curve grows with tau, because energies count from model.mu, which "
+    "lies above the chemical potential of this filling. Set model.mu to the latter, or add the "
+    "difference per particle: in the ground state it only multiplies the curve by an exponential."
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,8 @@ def analyze_displaced(
         gap, problem = fit_gap(tau, Resampled(slowest))
         if gap is not None:
             observables[name] = jackknife(Resampled(gap).bins[:, None], lambda means: means[0])
+            if gap[0] < -3 * observables[name].error and channel != "spin":
+                warnings.append(f"{name}: {_NEGATIVE_GAP}")
         if problem:
             warnings.append(f"{name}: {problem}")
     return DisplacedResults(functions, summary, observables, tuple(warnings))

@@ -24,6 +24,7 @@ COMMANDS = {
     "analyze": "intervals for a run folder, or for the columns of another code's series",
     "rescale": "correct a published error bar for a heavy tail",
     "plot": "figures of a run or a series",
+    "export": "time-displaced functions with their covariance, for analytic continuation",
     "nodes": "find a sign change of one flavor's determinant and map the weight around it",
 }
 _BAD_INPUT = 2
