@@ -49,13 +49,18 @@ class Node:
 
 def unbridged(settings: Settings) -> Simulation:
     """The model of resolved `settings`, on the plain path that `find_node` samples."""
-    if settings.model.U == 0 or settings.lattice.size == (1,):
+    if settings.model.U == 0:
         raise InputError(
-            "nodes need auxiliary fields on two sites or more, and this model has none. "
-            "Set model.U to a value other than 0, on a lattice.size of at least 2."
+            "model.U = 0 leaves no auxiliary fields, so the weight has no nodes. Use another value."
         )
-    bridge = BridgeSettings(kind="none", window=0.0)
-    settings = resolve(replace(settings, bridge=bridge, measure=MeasureSettings()))
+    settings = replace(
+        settings,
+        # A sweep can be retraced flip by flip only if flips are its only moves.
+        algorithm=replace(settings.algorithm, shifts=False),
+        bridge=BridgeSettings(kind="none", window=0.0),
+        measure=MeasureSettings(),
+    )
+    settings = resolve(settings)
     if needs_calibration(settings):
         settings = calibrate(settings, 0, lambda: False) or settings
     return Simulation(settings)
@@ -72,10 +77,12 @@ def find_node(simulation: Simulation) -> Node:
         if _sign(determinant, after) != sign:
             path, place = _bisect(determinant, before, after)
             return _map(simulation, determinant, sweep, path, place, after.flat[place])
+    has_two_channels = simulation.settings.model.flavors == 2
     raise InputError(
         f"the determinant kept its sign for run.sweeps = {run.sweeps} sweeps. Nodes are rare or "
         "absent at weak coupling, on short paths and in some small systems. Raise run.sweeps, "
-        "|model.U| or the length of the path, or try the other algorithm.channel."
+        "|model.U| or the length of the path"
+        + (", or try the other algorithm.channel." if has_two_channels else ".")
     )
 
 
@@ -96,9 +103,10 @@ def _sign(determinant: Determinant, couplings: Array) -> bool:
     if abs(phase.imag) > _LARGEST_IMAGINARY_PART:
         raise InputError(
             "one flavor's determinant is complex in this model, so it has no sign to follow: its "
-            'zeros are not walls that a flip crosses. It is real for algorithm.channel = "real" '
-            "with real hopping (no twist in lattice.boundary) and a real trial state, and for "
-            '"complex" at half filling on a bipartite lattice with the default trial state.'
+            'zeros are not walls that a flip crosses. Set algorithm.channel = "real", with real '
+            'hopping (no twist in lattice.boundary) and a real trial state. "complex", which is '
+            "the default with algorithm.beta or measure.max_tau, needs half filling on a "
+            "bipartite lattice and the default trial state."
         )
     return phase.real > 0
 

@@ -17,13 +17,15 @@ PLAQUETTES = {"kind": "square", "size": [4, 2], "boundary": ["periodic", "open"]
 TWISTED = PLAQUETTES | {"boundary": [0.1, "open"]}
 SHORT = {"dtau": 0.2, "projection": 2.0}
 THERMAL = {"dtau": 0.2, "projection": None, "beta": 2.0}
+COLD = THERMAL | {"beta": 4.0}
 MODELS = {
     "complex": (PLAQUETTES, {"U": 6.0}, SHORT | {"channel": "complex"}),
     "twisted": (TWISTED, {"U": -6.0}, SHORT | {"channel": "complex"}),
     "doped": (PLAQUETTES, {"U": -6.0, "particles": 3}, SHORT | {"channel": "real"}),
     "su4": (PLAQUETTES, {"U": 4.0, "flavors": 4}, SHORT),
     "thermal": (PLAQUETTES, {"U": 6.0}, THERMAL | {"channel": "complex"}),
-    "thermal doped": (PLAQUETTES, {"U": -6.0, "mu": -3.5}, THERMAL | {"channel": "real"}),
+    # Real fields give no negative weight in thousands of sweeps at beta = 2, and some 5% at 4.
+    "thermal doped": (PLAQUETTES, {"U": -6.0, "mu": -3.5}, COLD | {"channel": "real"}),
 }
 
 
@@ -88,6 +90,18 @@ def test_the_flip_is_one_that_the_chain_made():
     assert after[place] == pytest.approx(node.target) == -before[place]
 
 
+def test_only_flips_move_the_searched_path():
+    inputs = tiny(
+        lattice={"kind": "chain", "size": [6], "boundary": ["periodic"]},
+        model={"U": -4.0, "flavors": 4, "particles": 2},
+        algorithm=SHORT | {"shifts": True},
+        bridge={"kind": "hopping"},
+    )
+    simulation = simulate(inputs)
+    assert simulation.translations is None
+    assert Chain(simulation, 0, 0).kernels.path.bridge is None
+
+
 def test_partners_are_the_nearest_and_the_farthest_site():
     node = find_node(simulate(tables("complex")))
     x, y = divmod(node.site, 2)
@@ -100,14 +114,14 @@ def test_long_paths_keep_a_real_weight_that_equals_that_of_their_adjoint(path):
     algorithm = path | {"channel": "complex"}
     simulation = simulate(tiny(lattice=PLAQUETTES, model={"U": 12.0}, algorithm=algorithm))
     determinant, generator = Determinant(simulation), np.random.default_rng(3)
-    signs = set()
-    for _ in range(8):
+    signs = []
+    while min(signs.count(-1), signs.count(1)) < 2:
+        assert len(signs) < 40, "either sign has about half of all random paths"
         couplings = generator.choice(simulation.fields.couplings, (simulation.timeline.slices, 8))
         phase = determinant.phase(couplings)
         assert abs(phase.imag) < 1e-7
         assert determinant.phase(couplings[::-1].conj()) == pytest.approx(phase, abs=1e-7)
-        signs.add(round(phase.real))
-    assert signs == {-1, 1}
+        signs.append(round(phase.real))
 
 
 def test_command_stores_and_draws_the_cuts(tmp_path, monkeypatch, capsys):
@@ -131,6 +145,7 @@ def test_command_stores_and_draws_the_cuts(tmp_path, monkeypatch, capsys):
         (["--set", "model.U=-6", "--set", "model.particles=3"], "determinant is complex"),
         (["--set", "lattice.boundary=[0.1, 0]", "--set", "algorithm.channel=real"], "is complex"),
         (["--set", "model.U=1e-6", "--set", "run.sweeps=5"], "kept its sign for run.sweeps = 5"),
+        (["--set=model.U=1e-6", "--set=run.sweeps=5", "--set=model.flavors=4"], "of the path."),
         (["--set", "model.U=0"], "model.U"),
         (["--set", "model.U=[2, 4]"], "model.U lists several values"),
         (["--output", "model.toml/inside"], "--output"),

@@ -13,7 +13,8 @@ def draw_cut(axes: Axes, displacements: Array, weights: Array, partner: str) -> 
     axes.contour(displacements, displacements, weights, [0], colors=GUIDE, linewidths=0.8)
     axes.axhline(0, color="black", linestyle="--", linewidth=0.8)
     axes.set(xlabel=r"$\Delta x$ of the flipped field", ylabel=rf"$\Delta x$ of {partner}")
-    inset = axes.inset_axes((0.14, 0.68, 0.3, 0.28))
+    leans_left = displacements[np.abs(weights[-1]).argmin()] < 0  # keep the node itself in view
+    inset = axes.inset_axes((0.67 if leans_left else 0.14, 0.68, 0.3, 0.28))
     inset.plot(displacements, weights[np.abs(displacements).argmin()], "--", color="black")
     inset.axhline(0, color=GUIDE, linewidth=0.5)
     inset.axvline(0, color=GUIDE, linewidth=0.5)
