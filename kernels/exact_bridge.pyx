@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t
 from numpy.random cimport bitgen_t
 
 from .bridge cimport Bridge, small_determinant
+from .linalg cimport code
 from .matrix cimport Matrix, address, entry, flavor_power, set_entry, squared
 
 
@@ -27,7 +28,8 @@ cdef class ExactBridge(Bridge):
     cdef int _term_count
     cdef int _pair_rows
     cdef double _amplitude
-    cdef Matrix _pair_weights
+    cdef Matrix _pair_weights  # the same in the real and the imaginary part
+    cdef double* _row_sums
     cdef double complex* _small
     cdef double* _shares  # of each listed term, then of each row of the table
 
@@ -47,7 +49,8 @@ cdef class ExactBridge(Bridge):
         self._small = <double complex*>self._arena.reserve(largest**2 * sizeof(double complex))
         if pairs is not None:
             self._pair_rows, self._amplitude = sites, pairs[0]
-            self._pair_weights = self._arena.load(pairs[1], 1)
+            self._pair_weights = self._arena.load(pairs[1] * (1 + 1j if is_complex else 1))
+            self._row_sums = <double*>self._arena.keep(pairs[1].sum(axis=1), float)
         self._shares = <double*>self._arena.reserve((len(terms) + sites) * sizeof(double))
 
     cdef double _sum_terms(self, Matrix rho) noexcept nogil:
@@ -120,22 +123,22 @@ cdef class ExactBridge(Bridge):
     cdef double _row_weight(self, Matrix rho, int i) noexcept nogil:
         """The sum of `_pair_weight` over a row. Odd powers of lambda cancel between the signs."""
         cdef int j
-        cdef double mean, odd, total = 0, other = 0, scale = self._amplitude * self._amplitude
+        cdef double mean, odd, total = 0, scale = self._amplitude * self._amplitude
         cdef double* weights = address(self._pair_weights, i, 0)
         cdef double* row = address(rho, i, 0)
-        if self._flavors == 2 and rho.parts == 1:
-            for j in range(0, self._sites, 2):  # two sums run at once; padding has no weight
-                total += weights[j] * (1 + scale * row[j] * row[j])
-                other += weights[j + 1] * (1 + scale * row[j + 1] * row[j + 1])
-        elif self._flavors <= 4:
+        if self._flavors == 2:
+            return self._row_sums[i] + scale * code.weighted_squares(
+                self._sites * rho.parts, weights, row
+            )
+        if self._flavors == 4:
             for j in range(self._sites):
                 mean = 1 + scale * squared(entry(rho, i, j))
                 odd = 2 * self._amplitude * row[j * rho.parts]
-                total += weights[j] * (mean if self._flavors == 2 else mean * mean + odd * odd)
+                total += weights[j * rho.parts] * (mean * mean + odd * odd)
         else:
             for j in range(self._sites):
                 total += self._pair_weight(rho, i, j, 1) + self._pair_weight(rho, i, j, -1)
-        return total + other
+        return total
 
 
 cdef void _apply_listed(Term* term, Matrix state, Matrix scratch, bint adjoint) noexcept nogil:

@@ -6,6 +6,8 @@ cdef struct Block:
     int stage
     int first  # the block acts on the rows first, first + step, ...
     int step
+    int count  # and likewise from first + spacing, first + 2 spacing, ...
+    int spacing
 
 
 cdef class Propagator:

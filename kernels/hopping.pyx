@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .linalg cimport multiply
+from .linalg cimport multiply_each
 from .matrix cimport copy, row_range, to_array
 
 
@@ -18,11 +18,13 @@ cdef class Propagator:
         for stage, blocks in enumerate(stages):
             previous = None
             for first, step, matrix in blocks:
+                if matrix is previous and _extend(block - 1, first):
+                    continue
                 if matrix is previous:  # one copy stays in the cache
                     block.matrix = (block - 1).matrix
                 else:
                     block.matrix = self._arena.load(matrix, 1 + np.iscomplexobj(matrix))
-                block.stage, block.first, block.step = stage, first, step
+                block.stage, block.first, block.step, block.count = stage, first, step, 1
                 previous = matrix
                 block += 1
         self._block_count = block - self._blocks
@@ -46,7 +48,20 @@ cdef class Propagator:
             if block.stage != stage:
                 stage = block.stage
                 source, target, scratch = target, scratch, target
-            multiply(block.matrix, _rows_of(source, block), _rows_of(target, block))
+            multiply_each(
+                block.matrix, _rows_of(source, block), _rows_of(target, block), block.count,
+                block.spacing * source.stride,
+            )
+
+
+cdef bint _extend(Block* block, int first) noexcept:
+    """Take in a further use of the block's matrix, if it is evenly spaced."""
+    if block.count == 1:
+        block.spacing = first - block.first
+    if first != block.first + block.count * block.spacing:
+        return False
+    block.count += 1
+    return True
 
 
 cdef inline Matrix _rows_of(Matrix x, Block* block) noexcept nogil:

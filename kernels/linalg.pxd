@@ -7,7 +7,15 @@ cdef extern from "vector.h" nogil:
         const double* b
         double* c
         Py_ssize_t a_row, a_depth, b_row, c_row
-        int rows, width, depth, conjugate, accumulate
+        Py_ssize_t next
+        int rows, width, depth, conjugate, accumulate, repeats
+
+    enum:
+        FLIP_BLOCK
+
+    ctypedef struct Flips:
+        double changes[FLIP_BLOCK][2]
+        double thresholds[FLIP_BLOCK]
 
     ctypedef void (*ProductRoutine)(const Product*) noexcept nogil
     ctypedef void (*ScaleRoutine)(double*, int, int, Py_ssize_t, const double*) noexcept nogil
@@ -17,6 +25,11 @@ cdef extern from "vector.h" nogil:
     ctypedef void (*AdjointRoutine)(
         const double*, int, int, Py_ssize_t, double*, Py_ssize_t
     ) noexcept nogil
+    ctypedef unsigned (*FlipRoutine)(double*, Py_ssize_t, const Flips*) noexcept nogil
+    ctypedef unsigned (*NarrowRoutine)(
+        const double*, const double*, double*, const Flips*
+    ) noexcept nogil
+    ctypedef double (*SquaresRoutine)(int, const double*, const double*) noexcept nogil
     ctypedef void (*MomentRoutine)(
         Py_ssize_t, const double*, const double*, double*, double*, double*, double*, double*
     ) noexcept nogil
@@ -27,7 +40,12 @@ cdef extern from "vector.h" nogil:
         ScaleRoutine scale_rows[2]
         EliminateRoutine eliminate[2]
         AdjointRoutine adjoint[2]
+        FlipRoutine flip[2]
+        NarrowRoutine flip_narrow[2]
         MomentRoutine add_products
+        SquaresRoutine weighted_squares
+
+    void __builtin_prefetch(const void* address, int for_writing, int locality)
 
 
 cdef const VectorCode* code
@@ -37,7 +55,7 @@ cdef void blas_product(const Product* p, int parts, bint adjoint_a) noexcept nog
 
 
 cdef inline void _product(
-    Matrix a, Matrix b, Matrix c, bint adjoint_a, int accumulate
+    Matrix a, Matrix b, Matrix c, bint adjoint_a, int accumulate, int repeats, Py_ssize_t next
 ) noexcept nogil:
     # A real `a` acts on the real and imaginary parts of a complex `b` alike.
     cdef Product p
@@ -47,7 +65,7 @@ cdef inline void _product(
     p.b_row, p.c_row = b.stride, c.stride
     p.rows = a.columns if adjoint_a else a.rows
     p.width, p.depth = b.columns * b.parts, b.rows
-    p.conjugate, p.accumulate = adjoint_a, accumulate
+    p.conjugate, p.accumulate, p.repeats, p.next = adjoint_a, accumulate, repeats, next
     if <double>p.rows * p.width * p.depth * a.parts >= blas_threshold:
         blas_product(&p, a.parts, adjoint_a)
     else:
@@ -56,17 +74,24 @@ cdef inline void _product(
 
 cdef inline void multiply(Matrix a, Matrix b, Matrix c) noexcept nogil:
     """c = a b"""
-    _product(a, b, c, False, 0)
+    _product(a, b, c, False, 0, 0, 0)
+
+
+cdef inline void multiply_each(
+    Matrix a, Matrix b, Matrix c, int count, Py_ssize_t spacing
+) noexcept nogil:
+    """c = a b for `count` pairs of b and c that lie `spacing` doubles apart."""
+    _product(a, b, c, False, 0, count - 1, spacing)
 
 
 cdef inline void add_product(Matrix a, Matrix b, Matrix c, int sign) noexcept nogil:
     """c += sign a b"""
-    _product(a, b, c, False, sign)
+    _product(a, b, c, False, sign, 0, 0)
 
 
 cdef inline void overlap(Matrix a, Matrix b, Matrix c) noexcept nogil:
     """c = a^H b"""
-    _product(a, b, c, True, 0)
+    _product(a, b, c, True, 0, 0, 0)
 
 
 cdef inline void adjoint(Matrix x, Matrix out) noexcept nogil:
@@ -86,3 +111,10 @@ cdef inline void eliminate(
         x.data, x.rows, x.columns * x.parts, x.stride, row, column,
         reciprocal.real, reciprocal.imag, exchange,
     )
+
+
+cdef inline void prefetch(Matrix x) noexcept nogil:
+    """Start moving x into the second-level cache."""
+    cdef Py_ssize_t line
+    for line in range(x.rows * x.stride // 8):
+        __builtin_prefetch(x.data + 8 * line, 0, 2)

@@ -32,17 +32,21 @@ def select(str name, double threshold):
 cdef void blas_product(const Product* p, int parts, bint adjoint_a) noexcept nogil:
     # BLAS is column-major, so it computes c^T = b^T a^T.
     cdef char plain = b"N", operation = b"C" if adjoint_a else b"N"
-    cdef int rows = p.rows, depth = p.depth, columns = p.width // parts
+    cdef int _, rows = p.rows, depth = p.depth, columns = p.width // parts
     cdef int lda = (p.a_depth if adjoint_a else p.a_row) // parts
     cdef int ldb = p.b_row // parts, ldc = p.c_row // parts
     cdef double complex alpha = p.accumulate or 1, beta = p.accumulate != 0
-    if parts == 1:
-        dgemm(
-            &plain, &operation, &columns, &rows, &depth, <double*>&alpha, <double*>p.b, &ldb,
-            <double*>p.a, &lda, <double*>&beta, p.c, &ldc,
-        )
-    else:
-        zgemm(
-            &plain, &operation, &columns, &rows, &depth, &alpha, <double complex*>p.b, &ldb,
-            <double complex*>p.a, &lda, &beta, <double complex*>p.c, &ldc,
-        )
+    cdef double* b = <double*>p.b
+    cdef double* c = p.c
+    for _ in range(1 + p.repeats):
+        if parts == 1:
+            dgemm(
+                &plain, &operation, &columns, &rows, &depth, <double*>&alpha, b, &ldb,
+                <double*>p.a, &lda, <double*>&beta, c, &ldc,
+            )
+        else:
+            zgemm(
+                &plain, &operation, &columns, &rows, &depth, &alpha, <double complex*>b, &ldb,
+                <double complex*>p.a, &lda, &beta, <double complex*>c, &ldc,
+            )
+        b, c = b + p.next, c + p.next

@@ -1,8 +1,8 @@
 from .bridge cimport Bridge
+from .fields cimport FieldTable
 from .hopping cimport Propagator
 from .matrix cimport Arena, Matrix
 from .stabilize cimport Stabilizer
-from .update cimport FieldTable
 
 
 cdef class Path:
@@ -28,9 +28,11 @@ cdef class Path:
     cdef unsigned char* slice_fields(self, int index) noexcept nogil
     cdef void link(self, int boundary, Matrix source, Matrix target, bint adjoint) noexcept nogil
     cdef void scale(self, int index, Matrix state, bint adjoint) noexcept nogil
+    cdef void scale_by(self, unsigned char* fields, Matrix state, bint adjoint) noexcept nogil
     cdef void unfold(self, int segment) noexcept nogil
     cdef Matrix far(self, int segment, int boundary) noexcept nogil
     cdef void keep_linked(self, int segment, int index) noexcept nogil
+    cdef void expire(self) noexcept nogil
     cdef void refresh(self, int lowest, int below) noexcept nogil
     cdef void invert_overlap(self, Matrix far, Matrix near, Matrix inverse) noexcept nogil
     cdef void mirror(self) noexcept nogil

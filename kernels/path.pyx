@@ -18,8 +18,8 @@ import numpy as np
 from .linalg cimport overlap, scale_rows
 from .matrix cimport copy, row_range
 
-# A path whose states all fit into this keeps them. A longer one keeps those at the stabilization
-# points, and propagates each segment a second time. The results are the same to the last bit.
+# A projector path whose states all fit into this keeps them. Any other keeps those at the
+# stabilization points, and propagates a segment again when it needs the rest, with the same bits.
 RESIDENT_BYTES = 40e6
 
 
@@ -47,7 +47,7 @@ cdef class Path:
     def plan(self, bounds):
         """Stabilize at the boundaries `bounds`, which must be symmetric, and rebuild the states."""
         cdef Py_ssize_t state_size = self.trial.rows * self.trial.stride * sizeof(double)
-        self._resident = state_size * self.slices <= RESIDENT_BYTES
+        self._resident = self.trial.rows == self.sites and state_size * self.slices <= RESIDENT_BYTES
         cdef int index, count = len(bounds) + 1
         count += self.slices if self._resident else np.diff(bounds).max()
         self._plan = None  # free the old states first
@@ -78,7 +78,9 @@ cdef class Path:
 
     cdef void scale(self, int index, Matrix state, bint adjoint) noexcept nogil:
         """Multiply `state` by slice `index`, or by its adjoint."""
-        cdef unsigned char* fields = self.slice_fields(index)
+        self.scale_by(self.slice_fields(index), state, adjoint)
+
+    cdef void scale_by(self, unsigned char* fields, Matrix state, bint adjoint) noexcept nogil:
         cdef double* factors = self.table.factors
         cdef double* diagonal = self._diagonal
         cdef double sign = -1 if adjoint else 1
@@ -107,6 +109,10 @@ cdef class Path:
         state below that slice, which is used up."""
         cdef Matrix* slot = self._slot(segment, index)
         slot[0], self.linked = self.linked, slot[0]
+        self.expire()
+
+    cdef void expire(self) noexcept nogil:
+        """Fields have changed, so the segment that was last unfolded no longer counts as such."""
         self._unfolded = -1
 
     cdef void refresh(self, int lowest, int below) noexcept nogil:
@@ -116,9 +122,8 @@ cdef class Path:
             if self.bounds[segment] >= below:
                 continue
             self._propagate_far(segment)
-            if segment > lowest:
-                copy(self.far(segment, self.bounds[segment]), self.checkpoints[segment])
-                self.stabilizer.rebase(self.checkpoints[segment])
+            copy(self.far(segment, self.bounds[segment]), self.checkpoints[segment])
+            self.stabilizer.rebase(self.checkpoints[segment])
 
     cdef Matrix* _slot(self, int segment, int boundary) noexcept nogil:
         return self._between + boundary - (0 if self._resident else self.bounds[segment])

@@ -7,9 +7,9 @@ from libc.math cimport fabs
 from numpy.random cimport bitgen_t
 
 from .bridge cimport Bridge
+from .fields cimport FieldTable
 from .linalg cimport eliminate, multiply, scale_rows
 from .matrix cimport Matrix, copy, entry, set_entry, squared
-from .update cimport FieldTable
 
 
 cdef class SliceBridge(Bridge):

@@ -3,41 +3,23 @@
 import numpy as np
 
 from libc.math cimport INFINITY, sqrt
-from numpy.random cimport bitgen_t
 
 from .linalg cimport multiply
-from .matrix cimport Arena, Matrix, copy, entry, squared
-from .path cimport Path
-from .shift cimport Shifter
-from .update cimport Updater
-from .window cimport Window
+from .matrix cimport copy, entry, row_range, squared
 
 
 cdef class Sweeper:
-    """`accepted` counts the fields that the last sweep changed."""
-
-    cdef Arena _arena
-    cdef Path _path
-    cdef Updater _updater
-    cdef Window _window
-    cdef Shifter _shifter
-    cdef object _generator
-    cdef bitgen_t* _rng
-    cdef Matrix _near, _inverse, _probe, _near_row, _solved_row, _far_row
-    cdef readonly Py_ssize_t accepted
-    cdef double _gap
-    cdef double complex _updated
+    """Updates through the thin states. `accepted` counts the fields that the last sweep changed."""
 
     def __init__(self, Path path, Updater updater, Window window, Shifter shifter, generator):
         cdef Arena arena = Arena(path.trial.parts == 2)
-        cdef int rows = path.trial.rows, orbitals = path.trial.columns
+        cdef int orbitals = path.trial.columns
         self._arena, self._path, self._updater, self._window = arena, path, updater, window
         self._shifter, self._generator = shifter, generator
         self._rng = <bitgen_t*><size_t>generator.ctypes.bit_generator.value
-        self._near = arena.zeros(rows, orbitals)
-        self._inverse = arena.zeros(orbitals, orbitals)
+        self._near = arena.zeros(path.trial.rows, orbitals)
         # A unit vector with no symmetry, so that it sees a typical element of rho.
-        probe = np.cos(np.arange(1, rows + 1) ** 2.0)
+        probe = np.cos(np.arange(1, path.sites + 1) ** 2.0)
         self._probe = arena.load([probe / np.linalg.norm(probe)], 1)
         self._near_row, self._far_row = arena.zeros(1, orbitals), arena.zeros(1, orbitals)
         self._solved_row = arena.zeros(1, orbitals)
@@ -60,51 +42,58 @@ cdef class Sweeper:
                     self._shifter.shift(segment, self._near, self._rng)
                 self._window.visit(segment, self._near, measuring, self._rng)
                 comparable &= self._path.bridge is None
-            copy(self._near, self._path.checkpoints[segment])
             self._cross(segment, comparable, updating)
-            self._updated = self._element(self._path.checkpoints[segment + 1])
             self._path.stabilizer.rebase(self._near)
-        self._path.link(self._path.slices, self._near, self._path.linked, False)
-        self._path.invert_overlap(self._path.trial, self._path.linked, self._inverse)
-        self._compare(self._path.trial)
+        self._recompute(self._path.slices, self._path.trial, True)
+        copy(self._near, self._path.checkpoints[self._path.segments])
         self._path.mirror()
 
     cdef void _cross(self, int segment, bint comparable, bint updating) noexcept nogil:
-        """Carry the near state through a segment, updating each slice on the way."""
-        cdef int index, first = self._path.bounds[segment]
+        """Carry the near state through a segment, updating each slice on the way.
+
+        Leaves the near state in the segment's checkpoint, and `_updated` for the next comparison.
+        """
+        cdef int index, first = self._path.bounds[segment], last = self._path.bounds[segment + 1]
         cdef Matrix far, near = self._near
+        copy(near, self._path.checkpoints[segment])
         self._path.unfold(segment)
-        for index in range(first, self._path.bounds[segment + 1]):
+        for index in range(first, last):
             far = self._path.far(segment, index)
-            self._path.link(index, near, self._path.linked, False)
             if index == first:
-                self._path.invert_overlap(far, self._path.linked, self._inverse)
-                if comparable:
-                    self._compare(far)
+                self._recompute(index, far, comparable)
+            else:
+                self._path.link(index, near, self._path.linked, False)
             if updating:
                 self.accepted += self._updater.update(
-                    self._path.linked, far, self._inverse, self._path.slice_fields(index),
-                    self._path.sites, self._rng,
+                    self._path.linked, far, self._path.far(segment, index + 1),
+                    self._path.slice_fields(index), self._rng,
                 )
             near = self._path.linked
             self._path.scale(index, near, False)
             self._path.keep_linked(segment, index)
         copy(near, self._near)
+        self._path.link(last, near, self._path.linked, False)
+        self._updated = self._element(self._path.checkpoints[segment + 1])
+
+    cdef void _recompute(self, int boundary, Matrix far, bint comparable) noexcept nogil:
+        """Take the near state across a link, and invert its overlap afresh."""
+        self._path.link(boundary, self._near, self._path.linked, False)
+        self._path.invert_overlap(far, self._path.linked, self._updater.inverse)
+        if not comparable or boundary == self._path.position:
+            return
+        cdef double complex fresh = self._element(far)
+        cdef double gap = sqrt(squared(self._updated - fresh) / (1 + squared(fresh)))
+        self._gap = max(self._gap, gap) if gap == gap else INFINITY
 
     cdef double complex _element(self, Matrix far) noexcept nogil:
-        """probe^T near inverse far^H probe, which does not depend on the bases."""
+        """probe^T rho probe, above the link."""
         cdef int orbital
         cdef double complex total = 0
-        multiply(self._probe, self._near, self._near_row)
-        multiply(self._near_row, self._inverse, self._solved_row)
-        multiply(self._probe, far, self._far_row)
+        multiply(self._probe, row_range(self._path.linked, 0, self._path.sites), self._near_row)
+        multiply(self._near_row, self._updater.inverse, self._solved_row)
+        multiply(self._probe, row_range(far, 0, self._path.sites), self._far_row)
         for orbital in range(far.columns):
             total += (
                 entry(self._solved_row, 0, orbital) * entry(self._far_row, 0, orbital).conjugate()
             )
         return total
-
-    cdef void _compare(self, Matrix far) noexcept nogil:
-        cdef double complex fresh = self._element(far)
-        cdef double gap = sqrt(squared(self._updated - fresh) / (1 + squared(fresh)))
-        self._gap = max(self._gap, gap) if gap == gap else INFINITY

@@ -1,41 +1,23 @@
 from numpy.random cimport bitgen_t
 
+from .fields cimport FieldTable
 from .matrix cimport Arena, Matrix
-
-
-cdef class FieldTable:
-    cdef Arena _arena
-    cdef int count
-    cdef int flavors
-    cdef int parts
-    cdef bint heat_bath
-    cdef double* factors
-    cdef unsigned char* conjugates
-    cdef double complex* changes
-    cdef double* odds
-    cdef double* _weights
-
-    cdef int choose(self, int old, double complex density, bitgen_t* rng) noexcept nogil
-    cdef int decide(
-        self, Matrix rho, unsigned char* fields, int* changed, bitgen_t* rng
-    ) noexcept nogil
 
 
 cdef class Updater:
     cdef Arena _arena
     cdef FieldTable _table
     cdef int _block
+    cdef bint _is_narrow
     cdef int* _changed
-    cdef double* _mask
-    cdef Matrix _far_block, _solved, _rho, _woodbury, _left, _near_rows, _right
+    cdef Matrix inverse, _far_block, _solved, _rho, _woodbury, _left, _rows, _right
 
     cdef int update(
-        self, Matrix near, Matrix far, Matrix inverse, unsigned char* fields, int sites,
-        bitgen_t* rng,
+        self, Matrix near, Matrix far, Matrix upcoming, unsigned char* fields, bitgen_t* rng
     ) noexcept nogil
-    cdef void _correct_masked(
-        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
+    cdef int update_density(self, Matrix rho, unsigned char* fields, bitgen_t* rng) noexcept nogil
+    cdef int _update_block(
+        self, Matrix near, Matrix far, Matrix upcoming, unsigned char* fields, bitgen_t* rng
     ) noexcept nogil
-    cdef void _correct_packed(
-        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
-    ) noexcept nogil
+    cdef Matrix _changed_rows(self, Matrix rows, int count) noexcept nogil
+    cdef Matrix _times_woodbury(self, Matrix columns, Matrix decided, int count) noexcept nogil

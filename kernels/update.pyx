@@ -1,152 +1,109 @@
-"""Local updates of one time slice, a block of sites at a time."""
+"""Local updates of one time slice, delayed to the end of each block of sites.
 
-import numpy as np
+The flips of a block are decided on its own small piece of rho. They reach the large matrix in one
+product, through Woodbury's identity.
+"""
 
-from libc.string cimport memset
+from libc.string cimport memcpy
 
-from .linalg cimport add_product, adjoint, eliminate, multiply, scale_rows
-from .matrix cimport address, clear, copy, corner, entry, flavor_power, row_range, squared
-
-cdef enum:
-    MASKED_WIDTH = 16  # doubles per row up to which packing the changed sites does not pay
-
-
-cdef class FieldTable:
-    """The values of one auxiliary field, and the rule that picks the next.
-
-    Value l multiplies one flavor by factors[l] and the weight by weights[l].
-    """
-
-    def __init__(self, factors, weights, int flavors, bint heat_bath):
-        self._arena = Arena(np.iscomplexobj(factors))
-        self.count, self.flavors, self.parts = len(factors), flavors, self._arena.parts
-        self.heat_bath = heat_bath
-        self.factors = <double*>self._arena.keep(factors, None)
-        self.conjugates = <unsigned char*>self._arena.keep(
-            np.arange(self.count)[:: -1 if self.parts == 2 else 1], np.uint8
-        )
-        self.changes = <double complex*>self._arena.keep(factors / factors[:, None] - 1, complex)
-        self.odds = <double*>self._arena.keep(weights / weights[:, None], float)
-        self._weights = <double*>self._arena.reserve(self.count * sizeof(double))
-
-    cdef int choose(self, int old, double complex density, bitgen_t* rng) noexcept nogil:
-        """Heat bath, or its Metropolized form, which never proposes the present value."""
-        cdef int value, new = old, row = old * self.count
-        cdef double others = 0, draw = rng.next_double(rng.state)
-        for value in range(self.count):
-            self._weights[value] = 0 if value == old else self.odds[row + value] * flavor_power(
-                squared(1 + self.changes[row + value] * density), self.flavors
-            )
-            others += self._weights[value]
-        draw *= others + self.heat_bath
-        for value in range(self.count):
-            draw -= self._weights[value]
-            if draw < 0:
-                new = value
-                break
-        if self.heat_bath or new == old or self._weights[new] >= 1:
-            return new
-        draw = rng.next_double(rng.state)
-        return new if draw * (others + 1 - self._weights[new]) < others else old
-
-    cdef int decide(
-        self, Matrix rho, unsigned char* fields, int* changed, bitgen_t* rng
-    ) noexcept nogil:
-        """Give each site of `rho` one proposal; list the changed sites and return their number.
-
-        Gauss-Jordan steps keep the undecided part of `rho` current, and leave Woodbury's matrix
-        (change^-1 + rho)^-1 on the changed sites.
-        """
-        cdef int site, old, new, accepted = 0
-        cdef double complex density, change, ratio
-        cdef double square, odds
-        for site in range(rho.rows):
-            old, density = fields[site], entry(rho, site, site)
-            new = 1 - old if self.count == 2 else self.choose(old, density, rng)
-            if new == old:
-                continue
-            change = self.changes[old * self.count + new]
-            ratio = 1 + change * density
-            square = squared(ratio)
-            if self.count == 2:  # `choose` in closed form
-                odds = self.odds[old * 2 + new] * flavor_power(square, self.flavors)
-                if not rng.next_double(rng.state) * (1 + self.heat_bath * odds) < odds:
-                    continue
-            eliminate(rho, site, site, change * ratio.conjugate() * (1 / square), True)
-            fields[site] = new
-            changed[accepted] = site
-            accepted += 1
-        return accepted
+from .linalg cimport FLIP_BLOCK, Flips, add_product, adjoint, code, multiply, prefetch
+from .matrix cimport address, clear, copy, corner, row_range
 
 
 cdef class Updater:
-    """Keeps inverse = (far^H near)^-1 current while the fields inside `far` change."""
+    """`inverse` is (far^H near)^-1, for the sweeper to compute and for `update` to keep."""
 
     def __init__(self, FieldTable table, int orbitals, int block, bint is_complex):
         cdef Arena arena = Arena(is_complex)
         self._arena, self._table, self._block = arena, table, block
         self._changed = <int*>arena.reserve(block * sizeof(int))
-        self._mask = <double*>arena.reserve(block * sizeof(double))
         self._far_block = arena.zeros(orbitals, block)
         self._solved = arena.zeros(orbitals, block)
         self._left = arena.zeros(orbitals, block)
         self._rho = arena.zeros(block, block)
         self._woodbury = arena.zeros(block, block)
-        self._near_rows = arena.zeros(block, orbitals)
+        self._rows = arena.zeros(block, orbitals)
         self._right = arena.zeros(block, orbitals)
+        # The routine for narrow states reads a whole square.
+        self.inverse = row_range(arena.zeros(max(orbitals, FLIP_BLOCK), orbitals), 0, orbitals)
+        self._is_narrow = table.count == 2 and self.inverse.stride == FLIP_BLOCK * arena.parts
 
     cdef int update(
-        self, Matrix near, Matrix far, Matrix inverse, unsigned char* fields, int sites,
-        bitgen_t* rng,
+        self, Matrix near, Matrix far, Matrix upcoming, unsigned char* fields, bitgen_t* rng
     ) noexcept nogil:
-        cdef int first = 0, size, count, accepted = 0, orbitals = inverse.rows
-        cdef Matrix rho, solved, rows
-        while first < sites:
-            size = min(self._block, sites - first)
-            rows = row_range(near, first, size)
-            solved, rho = corner(self._solved, orbitals, size), corner(self._rho, size, size)
-            adjoint(row_range(far, first, size), self._far_block)
-            multiply(inverse, corner(self._far_block, orbitals, size), solved)
-            multiply(rows, solved, rho)
-            count = self._table.decide(rho, fields + first, self._changed, rng)
-            if orbitals * inverse.parts <= MASKED_WIDTH:
-                self._correct_masked(inverse, solved, rho, rows, count)
-            elif count:
-                self._correct_packed(inverse, solved, rho, rows, count)
+        """Change the fields inside `far`. `upcoming` is the far state of the next slice."""
+        cdef int first = 0, size, accepted = 0
+        cdef Flips flips
+        while first < near.rows:
+            size = min(self._block, near.rows - first)
+            if self._is_narrow and size == FLIP_BLOCK:
+                self._table.propose(fields + first, &flips, rng)
+                accepted += self._table.commit(
+                    code.flip_narrow[near.parts - 1](
+                        address(near, first, 0), address(far, first, 0), self.inverse.data, &flips
+                    ),
+                    fields + first,
+                    self._changed,
+                )
+            else:
+                accepted += self._update_block(
+                    row_range(near, first, size), row_range(far, first, size),
+                    row_range(upcoming, first, size), fields + first, rng,
+                )
+            first += size
+        return accepted
+
+    cdef int _update_block(
+        self, Matrix near, Matrix far, Matrix upcoming, unsigned char* fields, bitgen_t* rng
+    ) noexcept nogil:
+        """inverse -= (inverse far^H) W (near inverse), on the rows of one block."""
+        cdef int orbitals = near.columns, size = near.rows
+        cdef Matrix solved = corner(self._solved, orbitals, size)
+        cdef Matrix rho = corner(self._rho, size, size)
+        adjoint(far, self._far_block)
+        multiply(self.inverse, corner(self._far_block, orbitals, size), solved)
+        multiply(near, solved, rho)
+        prefetch(upcoming)
+        cdef int count = self._table.decide(rho, fields, self._changed, rng)
+        cdef Matrix right = row_range(self._right, 0, count)
+        if count:
+            multiply(self._changed_rows(near, count), self.inverse, right)
+            add_product(self._times_woodbury(solved, rho, count), right, self.inverse, -1)
+        return count
+
+    cdef int update_density(self, Matrix rho, unsigned char* fields, bitgen_t* rng) noexcept nogil:
+        """The same for a whole density matrix: rho -= rho[:, block] W rho[block, :]."""
+        cdef int i, first = 0, size, count, accepted = 0
+        cdef Matrix block, columns
+        while first < rho.rows:
+            size = min(self._block, rho.rows - first)
+            block, columns = corner(self._rho, size, size), corner(rho, rho.rows, size)
+            columns.data = address(rho, 0, first)
+            clear(block)
+            for i in range(size):
+                memcpy(address(block, i, 0), address(columns, first + i, 0), 8 * size * rho.parts)
+            count = self._table.decide(block, fields + first, self._changed, rng)
+            if count:
+                add_product(
+                    self._times_woodbury(columns, block, count),
+                    self._changed_rows(row_range(rho, first, size), count), rho, -1,
+                )
             accepted += count
             first += size
         return accepted
 
-    cdef void _correct_masked(
-        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
-    ) noexcept nogil:
-        """inverse -= solved W rows inverse, with zeros for the sites that did not change."""
+    cdef Matrix _changed_rows(self, Matrix rows, int count) noexcept nogil:
         cdef int k
-        cdef Matrix left = corner(self._left, inverse.rows, rho.rows)
-        cdef Matrix right = row_range(self._right, 0, rho.rows)
         for k in range(count):
-            self._mask[self._changed[k]] = 1
-        multiply(rows, inverse, right)
-        scale_rows(rho, self._mask, 1)
-        scale_rows(right, self._mask, 1)
-        multiply(solved, rho, left)
-        add_product(left, right, inverse, -1)
-        memset(self._mask, 0, rho.rows * sizeof(double))
+            copy(row_range(rows, self._changed[k], 1), row_range(self._rows, k, 1))
+        return row_range(self._rows, 0, count)
 
-    cdef void _correct_packed(
-        self, Matrix inverse, Matrix solved, Matrix rho, Matrix rows, int count
-    ) noexcept nogil:
-        """The same, on the changed sites alone."""
-        cdef int k
-        cdef Matrix woodbury = corner(self._woodbury, rho.rows, count)
-        cdef Matrix left = corner(self._left, inverse.rows, count)
-        cdef Matrix right = row_range(self._right, 0, count)
-        _gather_woodbury(rho, self._changed, woodbury)
-        for k in range(count):
-            copy(row_range(rows, self._changed[k], 1), row_range(self._near_rows, k, 1))
-        multiply(solved, woodbury, left)
-        multiply(row_range(self._near_rows, 0, count), inverse, right)
-        add_product(left, right, inverse, -1)
+    cdef Matrix _times_woodbury(self, Matrix columns, Matrix decided, int count) noexcept nogil:
+        cdef Matrix woodbury = corner(self._woodbury, decided.rows, count)
+        cdef Matrix left = corner(self._left, columns.rows, count)
+        _gather_woodbury(decided, self._changed, woodbury)
+        multiply(columns, woodbury, left)
+        return left
 
 
 cdef inline void _gather_woodbury(Matrix rho, int* changed, Matrix out) noexcept nogil:

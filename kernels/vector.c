@@ -9,18 +9,21 @@
 #define QUOTE(a) QUOTE_(a)
 #define NAME(name) JOIN(name, VARIANT)
 #define INLINE static inline __attribute__((always_inline)) TARGET
-#define UNROLLED _Pragma("GCC unroll 8")
+#define UNROLLED _Pragma("GCC unroll 12")
 
 #ifdef __clang__
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#define BROADCAST(a, lane) ((a)[lane] - (Vector){0})
 #else
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Bits){__VA_ARGS__})
+#define BROADCAST(a, lane) __builtin_shuffle(a, (Bits){0} + (lane))
 #endif
 
 #define VARIANT portable
 #define TARGET
 #define LANES 2
 #define TILE_ROWS 4
+#define STRIP_DEPTH 0
 #include "vector_body.h"
 
 #ifdef __x86_64__
@@ -28,12 +31,14 @@
 #define TARGET __attribute__((target("avx2,fma")))
 #define LANES 4
 #define TILE_ROWS 4
+#define STRIP_DEPTH 6
 #include "vector_body.h"
 
 #define VARIANT avx512
 #define TARGET __attribute__((target("avx512f,avx512dq,fma")))
 #define LANES 8
 #define TILE_ROWS 8
+#define STRIP_DEPTH 12
 #include "vector_body.h"
 #endif
 

@@ -15,9 +15,19 @@ typedef struct {
     double *c;
     ptrdiff_t a_row, a_depth, b_row, c_row;
     int rows, width, depth;
-    int conjugate;  /* use the complex conjugate of a */
+    int conjugate;  /* use the complex conjugate of a; without it, a's rows are contiguous */
     int accumulate; /* 0: c = a b;  +1 or -1: c += a b or c -= a b */
+    int repeats;    /* further products with the same a, */
+    ptrdiff_t next; /* each this much further on in b and c */
 } Product;
+
+enum { FLIP_BLOCK = 8 };
+
+/* A flip multiplies its site by 1 + change, and is accepted if |1 + change rho|^2 > threshold. */
+typedef struct {
+    double changes[FLIP_BLOCK][2];
+    double thresholds[FLIP_BLOCK];
+} Flips;
 
 /* Arrays of two routines hold the real one first and the complex one second. */
 typedef struct {
@@ -28,8 +38,13 @@ typedef struct {
                          double re, double im, int exchange);
     void (*adjoint[2])(const double *x, int rows, int columns, ptrdiff_t stride, double *out,
                        ptrdiff_t out_stride);
+    /* These two return one bit per accepted flip. */
+    unsigned (*flip[2])(double *rho, ptrdiff_t stride, const Flips *);
+    unsigned (*flip_narrow[2])(const double *near, const double *far, double *inverse,
+                               const Flips *);
     void (*add_products)(ptrdiff_t length, const double *x, const double *y, double *sum_x,
                          double *sum_y, double *sum_xx, double *sum_yy, double *sum_xy);
+    double (*weighted_squares)(int width, const double *weights, const double *x);
 } VectorCode;
 
 /* The index-th fastest code that this processor can run, or NULL past the last. */

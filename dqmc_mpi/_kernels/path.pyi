@@ -1,7 +1,7 @@
 from dqmc_mpi._kernels.bridge import Bridge
+from dqmc_mpi._kernels.fields import FieldTable
 from dqmc_mpi._kernels.hopping import Propagator
 from dqmc_mpi._kernels.stabilize import Stabilizer
-from dqmc_mpi._kernels.update import FieldTable
 from dqmc_mpi.model.arrays import Array
 
 RESIDENT_BYTES: float

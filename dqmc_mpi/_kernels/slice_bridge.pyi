@@ -1,7 +1,7 @@
 from numpy.random import BitGenerator
 
 from dqmc_mpi._kernels.bridge import Bridge
-from dqmc_mpi._kernels.update import FieldTable
+from dqmc_mpi._kernels.fields import FieldTable
 from dqmc_mpi.model.arrays import Array
 
 class SliceBridge(Bridge):

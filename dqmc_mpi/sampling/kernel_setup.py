@@ -7,11 +7,13 @@ import numpy as np
 from dqmc_mpi._kernels.bridge import Bridge
 from dqmc_mpi._kernels.displaced import Displaced
 from dqmc_mpi._kernels.exact_bridge import ExactBridge
+from dqmc_mpi._kernels.fields import FieldTable
 from dqmc_mpi._kernels.path import Path
 from dqmc_mpi._kernels.shift import Shifter
 from dqmc_mpi._kernels.stabilize import Stabilizer
 from dqmc_mpi._kernels.sweep import Sweeper
-from dqmc_mpi._kernels.update import FieldTable, Updater
+from dqmc_mpi._kernels.thermal_sweep import ThermalSweeper
+from dqmc_mpi._kernels.update import Updater
 from dqmc_mpi._kernels.wick import Wick
 from dqmc_mpi._kernels.window import Window
 from dqmc_mpi.model.arrays import Array
@@ -66,6 +68,9 @@ def assemble(simulation: Simulation, fields: Array, generator: np.random.SFC64) 
     window = Window(path, wick, classes.count, line.margin, line.positions, displaced)
     block = min(int(number(algorithm.block)), path.sites)
     updater = Updater(table, orbitals, block, simulation.is_complex)
+    if algorithm.beta is not None:
+        sweeper = ThermalSweeper(path, updater, window, generator, simulation.back_step)
+        return Kernels(path, window, displaced, sweeper)
     shifter = None if simulation.translations is None else Shifter(path, simulation.translations)
     return Kernels(path, window, displaced, Sweeper(path, updater, window, shifter, generator))
 

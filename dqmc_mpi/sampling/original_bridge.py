@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from dqmc_mpi._kernels.fields import FieldTable
 from dqmc_mpi._kernels.slice_bridge import SliceBridge
-from dqmc_mpi._kernels.update import FieldTable
 from dqmc_mpi.model.fields import transformation
 from dqmc_mpi.model.hamiltonian import Hamiltonian
 from dqmc_mpi.model.propagator import exponential

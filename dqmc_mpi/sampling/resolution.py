@@ -98,7 +98,7 @@ def _resolve_sampler(settings: Settings) -> AlgorithmSettings:
         algorithm = replace(algorithm, proposal="metropolis")
     if algorithm.block == "auto":
         orbitals = orbital_count(settings)
-        algorithm = replace(algorithm, block=8 if orbitals < 24 else 16 if orbitals < 200 else 32)
+        algorithm = replace(algorithm, block=8 if orbitals < 200 else 32)
     return algorithm
 
 

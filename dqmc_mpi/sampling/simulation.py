@@ -32,9 +32,9 @@ class Simulation:
         )
         one_body = self.hamiltonian.one_body(number(model.mu))
         self.energy_scale = 2 * abs(one_body).sum(axis=1).max() + abs(model.U) * model.flavors / 4
-        self.step, self.half_step = (
+        self.step, self.half_step, self.back_step = (
             Propagator(lattice.sites, factored_exponential(one_body, tau, lattice))
-            for tau in (dtau, dtau / 2)
+            for tau in (dtau, dtau / 2, -dtau)
         )
         define_bridge = EXACT_BRIDGES.get(settings.bridge.kind)
         self.bridge = define_bridge(settings, self.hamiltonian) if define_bridge else None

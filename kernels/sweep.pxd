@@ -1,0 +1,26 @@
+from numpy.random cimport bitgen_t
+
+from .matrix cimport Arena, Matrix
+from .path cimport Path
+from .shift cimport Shifter
+from .update cimport Updater
+from .window cimport Window
+
+
+cdef class Sweeper:
+    cdef Arena _arena
+    cdef Path _path
+    cdef Updater _updater
+    cdef Window _window
+    cdef Shifter _shifter
+    cdef object _generator
+    cdef bitgen_t* _rng
+    cdef Matrix _near, _probe, _near_row, _solved_row, _far_row
+    cdef readonly Py_ssize_t accepted
+    cdef double _gap
+    cdef double complex _updated
+
+    cdef void _sweep(self, bint measuring, bint updating) noexcept nogil
+    cdef void _cross(self, int segment, bint comparable, bint updating) noexcept nogil
+    cdef void _recompute(self, int boundary, Matrix far, bint comparable) noexcept nogil
+    cdef double complex _element(self, Matrix far) noexcept nogil
