@@ -1,23 +1,29 @@
 """How often the 95.45% interval of a short run holds the exact value of a small cluster.
 
 Run `python -m benchmarks.run_coverage ground`, or `thermal`. It prints the coverage in percent, and
-then the median width of the intervals. A withheld interval counts as a miss.
+then the median width of the intervals. A withheld interval counts as a miss. The samples are kept,
+so the same command resumes.
 """
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.exact_values import exact_values
-from benchmarks.harness import Tables, estimate, print_table, sample, settings_from
+from benchmarks.harness import Tables, estimate, print_table, settings_from
+from benchmarks.kept_runs import kept_sample
+from dqmc_mpi import stats
 from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.sampling import Simulation
-from dqmc_mpi.stats import Estimate
 
 PLAIN = "2 SEM"
-_CONSTANT = 1e-8  # a smaller error is rounding, as in the density of a half-filled lattice
+_CONSTANT = 1e-8  # a narrower interval is rounding, as for the density of a half-filled lattice
+_BINS = 64  # of a derived observable, as in a run of two chains
+
+Series = Mapping[str, list[Array]]
 
 
 @dataclass(frozen=True)
@@ -51,12 +57,7 @@ SAMPLERS = {
         Sampler(
             sampler_tables("complex", kind="none", window=0),
             400,
-            {
-                "2 SEM": PLAIN,
-                "tail-aware": "tail-aware",
-                "m-out-of-n": "m-out-of-n",
-                "auto": "auto",
-            },
+            {PLAIN: PLAIN} | {method: method for method in ("tail-aware", "m-out-of-n", "auto")},
         ),
         Sampler(
             sampler_tables("complex", kind="density", strength=1, window=0),
@@ -77,27 +78,35 @@ SAMPLERS = {
 }
 
 
-def ends(found: Estimate, method: str) -> tuple[float, float]:
+def estimates(
+    simulation: Simulation, series: Series, method: str
+) -> Iterator[tuple[str, stats.Estimate]]:
+    for name, observable in simulation.observables.items():
+        yield name, estimate(observable, series, method)
+    samples = np.column_stack([np.concatenate(chains) for chains in series.values()])
+    bins = np.array([part.mean(axis=0) for part in np.array_split(samples, _BINS)])
+    for name, function in simulation.derived.items():
+        yield (
+            name,
+            stats.jackknife(
+                bins, lambda means, f=function: f(dict(zip(series, means, strict=True)))
+            ),
+        )
+
+
+def ends(found: stats.Estimate, method: str) -> tuple[float, float]:
     if method == PLAIN:
         return found.mean - 2 * found.error, found.mean + 2 * found.error
     return found.interval or (np.nan, np.nan)
 
 
-def intervals(simulation: Simulation, sampler: Sampler, runs: int) -> dict[str, dict[str, Array]]:
-    """By column and observable, an array with the two ends of each run's interval."""
-    table = {
-        column: {name: np.empty((runs, 2)) for name in simulation.observables}
-        for column in sampler.methods
-    }
-    for run in range(runs):
-        series = sample(simulation, run)
-        for name, observable in simulation.observables.items():
-            automatic = estimate(observable, series)
-            for column, method in sampler.methods.items():
-                shared = method in (PLAIN, "auto")
-                found = automatic if shared else estimate(observable, series, method)
-                table[column][name][run] = ends(found, method)
-    return table
+def intervals(simulation: Simulation, runs: list[Series], method: str) -> dict[str, Array]:
+    """By observable, the lower and the upper ends of the runs' intervals."""
+    found: dict[str, list[tuple[float, float]]] = {}
+    for series in runs:
+        for name, one in estimates(simulation, series, "jackknife" if method == PLAIN else method):
+            found.setdefault(name, []).append(ends(one, method))
+    return {name: np.transpose(pairs) for name, pairs in found.items()}
 
 
 def main() -> None:
@@ -106,25 +115,27 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of runs")
     parser.add_argument("--sweeps", type=int, default=500, help="of each of a run's two chains")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--output", type=Path, default=Path("runs/samples"))
     options = parser.parse_args()
     cluster = CLUSTERS[options.cluster]
-    exact = exact_values(cluster)
     run = {"run": {"chains": 2, "sweeps": options.sweeps, "warmup": 50, "seed": options.seed}}
     columns, counts = {}, []
     for sampler in SAMPLERS[options.cluster]:
-        runs = max(1, round(sampler.runs * options.scale))
         simulation = Simulation(settings_from(cluster, sampler.tables, run))
-        columns |= intervals(simulation, sampler, runs)
-        counts += [runs] * len(sampler.methods)
+        count = max(1, round(sampler.runs * options.scale))
+        runs = [kept_sample(simulation, index, options.output) for index in range(count)]
+        for column, method in sampler.methods.items():
+            columns[column] = intervals(simulation, runs, method)
+            counts.append(count)
 
-    coverages, widths = [], []
-    for name in simulation.observables:
-        found = [column[name].T for column in columns.values()]
+    exact, coverages, widths = exact_values(cluster), [], []
+    for name in [*simulation.observables, *simulation.derived]:
+        found = [column[name] for column in columns.values()]
         held = [np.mean((low <= exact[name]) & (exact[name] <= high)) for low, high in found]
         spans = [np.nanmedian(high - low) for low, high in found]
-        if max(spans) > _CONSTANT:
+        if min(spans) > _CONSTANT:
             coverages.append([f"`{name}`", *(f"{100 * share:.1f}" for share in held)])
-            widths.append([f"`{name}`", *(f"{span:.2g}" for span in spans)])
+            widths.append([f"`{name}`", *(f"{span:#.2g}" for span in spans)])
     print_table(["coverage, %", *columns], [*coverages, ["runs", *counts]])
     print_table(["median width", *columns], widths)
 

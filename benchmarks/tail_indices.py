@@ -5,10 +5,12 @@ Run `python -m benchmarks.tail_indices ground` for the default bridge in the gro
 """
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Tables, estimate, merged, print_table, sample, settings_from
+from benchmarks.harness import Tables, estimate, merged, print_table, settings_from
+from benchmarks.kept_runs import kept_sample
 from dqmc_mpi import stats
 from dqmc_mpi.sampling import Simulation
 
@@ -39,9 +41,9 @@ SYSTEMS: dict[str, dict[str, Tables]] = {
 }
 
 
-def tail_indices(simulation: Simulation) -> dict[str, str]:
+def tail_indices(simulation: Simulation, output: Path) -> dict[str, str]:
     """The heavier tail of numerator - mean * denominator, which governs the ratio's error."""
-    series, cells = sample(simulation), {}
+    series, cells = kept_sample(simulation, 0, output), {}
     for name, observable in simulation.observables.items():
         found = estimate(observable, series)
         if found.error > _CONSTANT:
@@ -57,10 +59,11 @@ def main() -> None:
     parser.add_argument("kind", choices=SYSTEMS)
     parser.add_argument("--sweeps", type=int, default=30_000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--output", type=Path, default=Path("runs/samples"))
     options = parser.parse_args()
     run = {"run": {"sweeps": options.sweeps, "seed": options.seed}}
     columns = {
-        label: tail_indices(Simulation(settings_from(tables, run)))
+        label: tail_indices(Simulation(settings_from(tables, run)), options.output)
         for label, tables in SYSTEMS[options.kind].items()
     }
     names = dict.fromkeys(name for column in columns.values() for name in column)

@@ -42,11 +42,11 @@ def report(systems: list[System], output: Path) -> list[float]:
             by_step[step] = point.results.observables
             notes += [f"{system.name}, dtau {step}: {text}" for text in point.results.warnings]
         for row in published_values(system):
-            ours, step = our_value(system, row, by_step)
+            ours = our_value(system, row, by_step)
             deviations.append(deviation(ours, row))
             numbers = quoted(row.value, row.error), quoted(ours.mean, ours.error)
             labels = system.name, row.observable, row.source
-            print_row([*labels, f"{step:g}", *numbers, f"{deviations[-1]:+.1f}"])
+            print_row([*labels, f"{row.dtau:g}", *numbers, f"{deviations[-1]:+.1f}"])
     if deviations:
         spread = math.sqrt(sum(each**2 for each in deviations) / len(deviations))
         beyond = sum(abs(each) > _LIMIT for each in deviations)

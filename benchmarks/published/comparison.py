@@ -34,14 +34,15 @@ def published_values(system: System) -> Iterator[Published]:
 
 def our_value(
     system: System, published: Published, by_step: Mapping[float, Mapping[str, Estimate]]
-) -> tuple[Estimate, float]:
-    """Our estimate and its time step: the published one if we ran it, and otherwise the limit 0."""
+) -> Estimate:
+    """Our estimate at the published time step: from a run if there is one, or else from a fit."""
     if published.dtau in by_step:
-        return by_step[published.dtau][published.observable], published.dtau
+        return by_step[published.dtau][published.observable]
     # The energy is stationary in the ground state, so the state's dtau^2 error enters it squared.
-    power = 2 if system.particles and published.observable == "energy" else 1
+    power = 4 if system.particles and published.observable == "energy" else 2
+    distances = [step**power - published.dtau**power for step in by_step]
     estimates = [estimates[published.observable] for estimates in by_step.values()]
-    return extrapolate([step**power for step in by_step], estimates)[0], 0.0
+    return extrapolate(distances, estimates, power=1)[0]
 
 
 def deviation(ours: Estimate, published: Published) -> float:

@@ -27,10 +27,7 @@ class System:
     warmup: int = 100
     boundary: tuple[str, ...] = PERIODIC
     flavors: int = 2
-
-    @property
-    def beta(self) -> float | None:
-        return None if self.particles else self.length
+    channel: str = "auto"
 
     @property
     def name(self) -> str:
@@ -44,13 +41,13 @@ class System:
         return "_".join(filter(None, parts))
 
     def tables(self, scale: float, seed: int) -> dict[str, dict[str, Any]]:
-        """The input: a scan over the time step, with the default channel and bridge."""
+        """The input: a scan over the time step, with the default bridge."""
         filling = {"particles": self.particles} if self.particles else {}
         path = "projection" if self.particles else "beta"
         return {
             "lattice": {"kind": self.lattice, "size": [*self.size], "boundary": [*self.boundary]},
             "model": {"U": self.U, "flavors": self.flavors, **filling},
-            "algorithm": {path: self.length, "dtau": [*self.steps]},
+            "algorithm": {path: self.length, "dtau": [*self.steps], "channel": self.channel},
             "run": {"sweeps": round(self.sweeps * scale), "warmup": self.warmup, "seed": seed},
         }
 
@@ -75,8 +72,12 @@ SYSTEMS = (
         System("chain", (4,), 4, None, beta, (0.03125, 0.0625, 0.1), 40000, boundary=("periodic",))
         for beta in (1, 2, 4)
     ),
-    System("square", (6, 6), 4, None, 5, (0.03125, 0.0625, 0.1, 0.125, 0.2), 4000),
-    *(System("honeycomb", (6, 6), 2, None, beta, (0.1,), 2500) for beta in (2, 5, 10)),
+    # The real channel gives far sharper energies, and at beta U <= 20 it still mixes well.
+    System("square", (6, 6), 4, None, 5, (0.03125, 0.0625, 0.1, 0.125, 0.2), 4000, channel="real"),
+    *(
+        System("honeycomb", (6, 6), 2, None, beta, (0.1,), 2500, channel="real")
+        for beta in (2, 5, 10)
+    ),
     *(System("square", (10, 10), u, 25, 20, (0.05,), 2500, 200, flavors=4) for u in (-1.55, -1.63)),
     System("square", (14, 14), -1.6, 49, 28, (0.05,), 1500, 200, flavors=4),
 )
