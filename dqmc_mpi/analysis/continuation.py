@@ -43,7 +43,7 @@ class Curve:
     @property
     def covariance(self) -> Array:
         """Of the mean."""
-        return np.atleast_2d(np.cov(self.bins.T)) / len(self.bins)
+        return np.atleast_2d(np.cov(self.bins.T) / len(self.bins))
 
     @property
     def error(self) -> Array:

@@ -20,6 +20,7 @@ def read_with(tmp_path, section, key, name):
         "# bonds\n\n0, 1, 1.5  # first\n1, 2, -.25",
         "#i,j,t\r\n0,1,1.5\r\n1,2,-0.25\r\n,,\r\n",
         "0;1;1,5\n1;2;-0,25\n",
+        "0,1,1.5,\n1,2,-0.25,\n",
         "0\t1\t1,5\n1\t2\t-0,25\n",
         "  0  1  1.5D+00\n  1  2 -2.5D-01\n",
     ],
@@ -27,6 +28,11 @@ def read_with(tmp_path, section, key, name):
 def test_text_beside_the_input_is_inlined(tmp_path, text):
     (tmp_path / "bonds.txt").write_text(text, "utf-16")
     assert read_with(tmp_path, "lattice", "bonds", "bonds.txt") == BONDS
+
+
+def test_complex_bond_factors(tmp_path):
+    (tmp_path / "bonds.txt").write_text("0 1 0.6+0.8j\n1 2 1\n")
+    assert read_with(tmp_path, "lattice", "bonds", "bonds.txt") == ((0, 1, 0.6, 0.8), (1, 2, 1))
 
 
 def test_complex_trial_from_numpy_files(tmp_path):
@@ -43,6 +49,9 @@ def test_complex_trial_from_numpy_files(tmp_path):
         ("0 1 1\n1 x 1\n", "line 2: 'x'"),
         ("0 1 nan\n", "line 1: 'nan'"),
         ("0,,1\n", "line 1: ''"),
+        ("0,1,(0.25)\n", "line 1: '(0.25)'"),
+        ("#DIV/0!,1,1\n1,2,1\n", "line 1: '#DIV/0!'"),
+        ("0,1,#N/A\n", "line 1: '#N/A'"),
         ("0 1 1,5\n", "line 1: '0 1 1'"),
         ("0 1 1\nend\n", "line 2: 'end'"),
         ("t,i,j\n1,0,1\n", "put # before a title or header"),

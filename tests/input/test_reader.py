@@ -75,6 +75,8 @@ def test_default_folder_follows_the_physics_but_not_the_length():
         ("modle.U=3", "Did you mean model.U?"),
         ("dtau=0.1", "Did you mean algorithm.dtau?"),
         ("model.beta=4", "Did you mean algorithm.beta?"),
+        ("algorithm.Theta=20", "Did you mean algorithm.projection?"),
+        ("algorithm.shifts=yes", 'Give "auto" or true or false.'),
         ("run.sweps=4", "Did you mean run.sweeps?"),
         ("run.xyz=4", "[run] has: sweeps, warmup"),
         ("model=4", "model is a section"),

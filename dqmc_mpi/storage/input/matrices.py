@@ -12,6 +12,8 @@ from dqmc_mpi.storage.input.text import read_text
 
 MAX_ENTRIES = 1 << 22
 _MAX_TEXT_BYTES = 32 << 20
+# A spreadsheet's error, such as #DIV/0! or #N/A, is a bad cell and no comment.
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]|N/A).*")
 
 
 def read_matrix(path: Path) -> object:
@@ -37,7 +39,7 @@ def _read_rows(path: Path) -> list[list[complex]]:
     rows: list[list[complex]] = []
     text = read_text(path, _MAX_TEXT_BYTES, "Save it with numpy.save instead.")
     for number, line in enumerate(text.split("\n"), start=1):
-        cells = _cells(line.partition("#")[0].strip())
+        cells = _cells(_COMMENT.sub("", line).strip().rstrip(",;"))
         if not any(cells):
             continue
         place = f"{path}, line {number}"
@@ -66,7 +68,8 @@ def _cells(line: str) -> list[str]:
 def _number(cell: str, place: str) -> complex:
     with suppress(ValueError):
         value = complex(cell.lower().replace("d", "e"))  # Fortran writes 1.0D+00.
-        if cmath.isfinite(value):
+        # NumPy puts complex numbers in brackets, but a spreadsheet's (0.5) means -0.5.
+        if cmath.isfinite(value) and ("(" not in cell or "j" in cell.lower()):
             return value
     # A header is not skipped: its names could promise another order than the one that counts.
     raise InputError(

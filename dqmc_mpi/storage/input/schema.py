@@ -20,11 +20,13 @@ KEY_TYPES: dict[str, Any] = {
     for field in msgspec.structs.fields(section.type)
 }
 _MAX_DEPTH = 8
-_UPPER_LIMITS = {
-    "run.chains": 1 << 16,
-    "run.sweeps": 10**12,
-    "run.warmup": 10**12,
-    "run.bins": 4096,
+_UPPER_LIMITS = {"run.chains": 1 << 16, "run.sweeps": 10**12, "run.warmup": 10**12}
+# The field's names. By spelling alone, theta would lead to beta, which is other physics.
+_SYNONYMS = {
+    "theta": ["algorithm.projection"],
+    "temperature": ["algorithm.beta"],
+    "l": ["lattice.size"],
+    "filling": ["model.particles", "model.density"],
 }
 
 
@@ -42,7 +44,7 @@ def unknown_key(key: str, known: Iterable[str] = KEY_TYPES) -> InputError:
     else:
         names = {candidate.partition(".")[2]: candidate for candidate in by_case}
         close = [names[c] for c in difflib.get_close_matches(name, names, n=1)]
-    if guesses := by_name or [by_case[candidate] for candidate in close]:
+    if guesses := by_name or _SYNONYMS.get(name) or [by_case[candidate] for candidate in close]:
         remedy = f"Did you mean {' or '.join(guesses)}?"
     elif sibling_names:
         siblings = (by_case[f"{section}.{sibling}"].partition(".")[2] for sibling in sibling_names)
@@ -108,6 +110,8 @@ def _describe(kind: inspect.Type) -> str:
             if kind.gt is not None:
                 return f"{noun} above {kind.gt}"
             return noun if kind.ge is None else f"{noun} of at least {kind.ge}"
+        case inspect.BoolType():
+            return "true or false"
         case inspect.VarTupleType():
             return f"a list, each entry {_describe(kind.item_type)}"
         case inspect.StructType():

@@ -96,7 +96,19 @@ def _entries(tables: Mapping[str, Any], base: Path) -> dict[str, Any]:
             if key not in known:
                 raise unknown_key(key, known)
             entries[key] = plain(_inline(value, key, base) if key in _FILE_KEYS else value, key)
+    if "lattice.bonds" in entries:
+        entries["lattice.bonds"] = _flat_bonds(entries["lattice.bonds"])
     return entries
+
+
+def _flat_bonds(value: object) -> object:
+    """A complex factor arrives as [i, j, [re, im]], and is stored as [i, j, re, im]."""
+    match value:
+        case [int(i), int(j), [real, imaginary]]:
+            return [i, j, real, imaginary]
+        case list():
+            return [_flat_bonds(item) for item in value]
+    return value
 
 
 def _inline(value: object, key: str, base: Path) -> object:
