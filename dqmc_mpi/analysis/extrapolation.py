@@ -19,7 +19,7 @@ _POOR_FIT = 1e-3  # The chance of so large a chi^2, were the law exact.
 def extrapolate_scan(
     points: Iterable[tuple[Mapping[str, Any], Mapping[str, Estimate]]],
     *,
-    ground_state: bool = False,
+    ground_state: bool,
 ) -> list[Extrapolation]:
     """One limit for each set of points, given as (values, estimates), that differ only in dtau."""
     groups: dict[str, list[tuple[float, Mapping[str, Estimate]]]] = {}

@@ -116,11 +116,16 @@ def analyze_scan(scan: ScanResults, arguments: argparse.Namespace) -> ScanReport
         points.append(ScanPoint(values, replace(run, observables=report.estimates)))
         reports.append(report)
         warnings += [f"{run.folder.name}: {text}" for text in report.warnings]
-    limits = tuple(extrapolate_scan((values, run.observables) for values, run in points))
+    limits = extrapolate_scan(
+        ((values, run.observables) for values, run in points),
+        ground_state=points[0].results.input["algorithm"]["beta"] is None,
+    )
     for limit in limits:
         for name, estimate in limit.observables.items():
             warnings += [f"{_limit_heading(limit)}: {name}: {text}" for text in estimate.warnings]
-    scan = replace(scan, points=tuple(points), extrapolations=limits, warnings=tuple(warnings))
+    scan = replace(
+        scan, points=tuple(points), extrapolations=tuple(limits), warnings=tuple(warnings)
+    )
     return ScanReport(scan, reports)
 
 

@@ -43,7 +43,7 @@ def test_points_are_grouped_by_their_other_physics():
         for u, steps in ((2, STEPS), (4, STEPS), (8, STEPS[:1]))
         for step in steps
     ]  # fmt: skip
-    limits = extrapolate_scan(points)
+    limits = extrapolate_scan(points, ground_state=False)
     assert [limit.values for limit in limits] == [{"model.U": 2}, {"model.U": 4}]
     assert [limit.observables["energy"].mean for limit in limits] == pytest.approx([2, 4])
     assert list(limits[0].observables) == ["energy"]
@@ -51,7 +51,7 @@ def test_points_are_grouped_by_their_other_physics():
 
 def test_a_ground_state_energy_also_gets_its_quartic_limit():
     points = [({"algorithm.dtau": s}, {"energy": normal(-3 + 50 * s**4, 1e-4)}) for s in STEPS]
-    assert "energy_dtau4" not in extrapolate_scan(points)[0].observables
+    assert "energy_dtau4" not in extrapolate_scan(points, ground_state=False)[0].observables
     (limit,) = extrapolate_scan(points, ground_state=True)
     quartic = limit.observables["energy_dtau4"]
     assert (quartic.mean, limit.slopes["energy_dtau4"]) == pytest.approx((-3, 50))

@@ -132,8 +132,24 @@ def test_a_scan_is_reanalyzed_and_extrapolated_again(scan, capsys):
     assert len(document["extrapolations"]) == 2
 
 
-def test_scan_page_draws_each_limit_at_zero(scan):
-    figure = next(figure for name, figure in scan_pages(scan) if name == "energy")
-    axes = figure.axes[scan.keys.index("algorithm.dtau")]
-    drawn = [line.get_xydata()[0].tolist() for line in axes.lines if line.get_marker() == "s"]
-    assert drawn == [[0, limit.observables["energy"].mean] for limit in scan.extrapolations]
+def test_default_analysis_of_a_scan_repeats_its_limits(scan, capsys):
+    document = analyze(capsys, scan.folder)
+    for again, stored in zip(document["extrapolations"], scan.extrapolations, strict=True):
+        assert "energy_dtau4" in again["slopes"]
+        assert again["slopes"] == pytest.approx(stored.slopes, rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("page", "fitted", "power"),
+    [("energy", "energy_dtau4", 4), ("kinetic_energy", "kinetic_energy", 2)],
+)
+def test_scan_page_draws_the_fit_to_quote(scan, page, fitted, power):
+    figure = next(figure for name, figure in scan_pages(scan) if name == page)
+    lines = figure.axes[scan.keys.index("algorithm.dtau")].lines
+    limits = [
+        (limit.observables[fitted].mean, limit.slopes[fitted]) for limit in scan.extrapolations
+    ]
+    drawn = [line.get_xydata()[0].tolist() for line in lines if line.get_marker() == "s"]
+    assert drawn == [[0, mean] for mean, _ in limits]
+    ends = [line.get_ydata()[-1] for line in lines if line.get_linestyle() == "--"]
+    assert ends == pytest.approx([mean + slope * 0.2**power for mean, slope in limits])

@@ -77,6 +77,7 @@ def draw_collapse(
         xlabel=rf"$n^{{{power}}}$ (mean of $n$ samples $-$ mean)", ylabel="probability density"
     )
     axes.set(yscale="log", ylim=(lowest / 2, highest * 2))
+    axes.locator_params(axis="x", nbins=6)
     tidy_log_ticks(axes.yaxis)
     legend(axes)
 

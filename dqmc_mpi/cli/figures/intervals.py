@@ -57,8 +57,10 @@ def draw_extrapolation(
     slope: float,
     end: float,
     color: str = DATA,
+    power: int = 1,
 ) -> None:
-    """The line limit + slope x from 0 to `end`, with the limit's own interval at 0."""
-    axes.plot([0, end], [limit, limit + slope * end], "--", color=color, linewidth=0.8)
+    """The curve limit + slope x^power from 0 to `end`, with the limit's own interval at 0."""
+    x = np.linspace(0, end)
+    axes.plot(x, limit + slope * x**power, "--", color=color, linewidth=0.8)
     draw_intervals(axes, [0], [np.nan], interval or (np.nan, np.nan), color=color)
     axes.plot(0, limit, "s", color=color, markerfacecolor="white", markersize=5, zorder=3)

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from dqmc_mpi.analysis.extrapolation import DTAU_KEY
+from dqmc_mpi.analysis.extrapolation import DTAU_KEY, QUARTIC_ENERGY
 from dqmc_mpi.cli.figures.intervals import draw_extrapolation, draw_intervals, name_positions
 from dqmc_mpi.cli.figures.style import panel_grid, plain
-from dqmc_mpi.storage.results import ScanPoint, ScanResults
+from dqmc_mpi.storage.results import Extrapolation, ScanPoint, ScanResults
 
 _MOST_LEGEND_ENTRIES = 12
 
@@ -66,10 +66,7 @@ def _draw_panel(
             joined=limit is None and (is_numeric or key == "lattice.size"),
         )
         if limit is not None:
-            estimate = limit.observables[name]
-            draw_extrapolation(
-                axes, estimate.mean, estimate.interval, limit.slopes[name], curve[-1][0], color
-            )
+            _draw_limit(axes, limit, name, curve[-1][0], color)
     if not is_numeric:
         name_positions(axes, [plain(category) for category in categories])
     else:
@@ -85,6 +82,15 @@ def _draw_panel(
             ncols=2,
             frameon=False,
         )
+
+
+def _draw_limit(axes: Axes, limit: Extrapolation, name: str, end: float, color: str) -> None:
+    """The fit that is to be quoted, against dtau^2."""
+    is_quartic = name == "energy" and QUARTIC_ENERGY in limit.observables
+    fitted, power = (QUARTIC_ENERGY, 2) if is_quartic else (name, 1)
+    found = limit.observables[fitted]
+    draw_extrapolation(axes, found.mean, found.interval, limit.slopes[fitted], end, color, power)
+    axes.set_title(rf"fit of $a + b\,\Delta\tau^{2 * power}$", fontsize="medium")
 
 
 def _label(values: Mapping[str, Any], without: str) -> str:
