@@ -8,7 +8,7 @@ from typing import Any
 
 Input = dict[str, dict[str, Any]]
 
-THETA = 1.0  # of the density bridge in Figure 5
+_THETA = 1.0  # of the density bridge in Figure 5
 _LAMBDA = 5.0  # of the hopping bridge in Figures 7 and S1
 _HONEYCOMB_U = [-2.0, -3.0, -4.0, -8.0]
 
@@ -28,8 +28,10 @@ class Scale:
 @dataclass(frozen=True)
 class Preset:
     square: Scale
+    bridged_square: Scale
     honeycomb: Scale
     comparison: Scale
+    sub_mc: Scale  # the path of `comparison`; its sweeps cost many times more
     bridge_steps: list[float]
     su4: Scale
     su4_u: list[float]
@@ -40,19 +42,23 @@ class Preset:
 PRESETS = {
     "full": Preset(
         square=Scale(4, 20.0, 0.05, chains=50, sweeps=500_000, warmup=500_000),
+        bridged_square=Scale(4, 20.0, 0.05, chains=50, sweeps=500_000, warmup=500_000),
         honeycomb=Scale(6, 20.0, 0.05, chains=50, sweeps=200_000, warmup=2000),
         comparison=Scale(12, 20.0, 0.05, chains=10, sweeps=7500, warmup=2500),
+        sub_mc=Scale(12, 20.0, 0.05, chains=10, sweeps=7500, warmup=2500),
         bridge_steps=[0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01],
         su4=Scale(10, 100.0, 0.1, chains=10, sweeps=150_000, warmup=150_000),
-        su4_u=[-0.6, -0.8, -1.0, -1.2, -1.4, -1.6],
+        su4_u=[-1.2, -1.3, -1.4, -1.5, -1.6, -1.7, -1.8],
     ),
     "reduced": Preset(
-        square=Scale(4, 10.0, 0.05, chains=50, sweeps=10_000, warmup=100),
-        honeycomb=Scale(6, 4.0, 0.1, chains=2, sweeps=12_000, warmup=100),
-        comparison=Scale(4, 4.0, 0.05, chains=2, sweeps=15_000, warmup=200),
-        bridge_steps=[0.002, 0.01, 0.025, 0.05],
-        su4=Scale(6, 10.0, 0.1, chains=2, sweeps=25_000, warmup=500),
-        su4_u=[-0.7, -1.0, -1.3, -1.6],
+        square=Scale(4, 10.0, 0.05, chains=50, sweeps=16_000, warmup=50),
+        bridged_square=Scale(4, 10.0, 0.05, chains=50, sweeps=3000, warmup=50),
+        honeycomb=Scale(6, 8.0, 0.1, chains=2, sweeps=10_000, warmup=100),
+        comparison=Scale(4, 4.0, 0.05, chains=2, sweeps=60_000, warmup=200),
+        sub_mc=Scale(4, 4.0, 0.05, chains=2, sweeps=15_000, warmup=200),
+        bridge_steps=[0.002, 0.01, 0.02, 0.03, 0.04],
+        su4=Scale(6, 10.0, 0.1, chains=2, sweeps=30_000, warmup=500),
+        su4_u=[-1.4, -1.6, -1.8, -2.0, -2.2],
     ),
 }
 
@@ -60,20 +66,24 @@ PRESETS = {
 def inputs(preset: Preset) -> dict[str, Input]:
     """Every run, by the name of its folder. Lists of values are scans."""
     square = _system(preset.square, "square", "complex", U=4.0)
+    bridged = _system(preset.bridged_square, "square", "complex", U=4.0)
     honeycomb = _system(preset.honeycomb, "honeycomb", "complex", U=_HONEYCOMB_U)
     strong = _system(preset.comparison, "square", "complex", U=-8.0)
+    costly = _system(preset.sub_mc, "square", "complex", U=-8.0)
     quarter = preset.su4.length**2 // 4
     su4 = _system(preset.su4, "square", "real", U=preset.su4_u, flavors=4, particles=quarter)
     runs = {
         "square-none": (square, "none", "auto"),
-        "square-density": (square, "density", THETA),
+        "square-density": (bridged, "density", _THETA),
         "honeycomb-none": (honeycomb, "none", "auto"),
         "strong-none": (strong, "none", "auto"),
         "strong-evolution": (strong, "evolution", preset.bridge_steps),
         "strong-taylor": (strong, "taylor", preset.bridge_steps),
-        "strong-sub-mc": (strong, "sub-mc", preset.bridge_steps),
+        "strong-sub-mc": (costly, "sub-mc", preset.bridge_steps),
         "su4-none": (su4, "none", "auto"),
         "su4-hopping": (su4, "hopping", _LAMBDA),
+        # Not in the paper: an independent energy for the same path, to judge all three against.
+        "strong-all-pairs": (_system(preset.comparison, "square", "real", U=-8.0), "auto", "auto"),
     }
     return {
         name: {

@@ -1,0 +1,1 @@
+"""The figures of Wan and Zhang's paper on the infinite variance problem, from our own runs."""
