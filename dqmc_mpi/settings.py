@@ -12,6 +12,7 @@ Count = Annotated[int, Meta(ge=1)]
 Index = Annotated[int, Meta(ge=0)]
 Positive = Annotated[float, Meta(gt=0)]
 NonNegative = Annotated[float, Meta(ge=0)]
+Channel = Literal["auto", "real", "complex"]
 Boundary = Literal["periodic", "antiperiodic", "open"] | float
 # TOML and JSON have no complex numbers, so an entry may be a [real, imaginary] pair.
 Matrix = tuple[tuple[float | tuple[float, float], ...], ...]
@@ -44,7 +45,7 @@ class AlgorithmSettings(_Section, frozen=True):
     dtau: Positive = 0.05
     projection: Positive | None = None
     beta: Positive | None = None
-    channel: Literal["auto", "real", "complex"] = "auto"
+    channel: Channel = "auto"
     trial: Auto | Matrix = "auto"
     proposal: Literal["auto", "metropolis", "heat-bath"] = "auto"
     shifts: Auto | bool = "auto"

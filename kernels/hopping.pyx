@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .linalg cimport multiply_each
+from .linalg cimport multiply, multiply_each
 from .matrix cimport copy, row_range, to_array
 
 
@@ -48,10 +48,18 @@ cdef class Propagator:
             if block.stage != stage:
                 stage = block.stage
                 source, target, scratch = target, scratch, target
-            multiply_each(
-                block.matrix, _rows_of(source, block), _rows_of(target, block), block.count,
-                block.spacing * source.stride,
-            )
+            _apply_block(block, source, target)
+
+
+cdef inline void _apply_block(Block* block, Matrix source, Matrix target) noexcept nogil:
+    cdef Matrix rows = _rows_of(source, block)
+    if block.spacing == 1:  # neighboring rows form one long row
+        rows.columns += (block.count - 1) * source.stride // source.parts
+        multiply(block.matrix, rows, _rows_of(target, block))
+    else:
+        multiply_each(
+            block.matrix, rows, _rows_of(target, block), block.count, block.spacing * source.stride
+        )
 
 
 cdef bint _extend(Block* block, int first) noexcept:

@@ -97,15 +97,18 @@ cdef class SliceBridge(Bridge):
         cdef int site, value
         cdef double complex change
         cdef double share[2]
-        cdef double estimate = 1
+        cdef double chance, estimate = 1
         copy(self._inner, self._scratch)
         for site in range(self._sites):
             for value in range(2):
                 share[value] = self._site_weights[value] * squared(
                     1 + (self._factor(value) - 1) * entry(self._scratch, site, site)
                 )
-            estimate *= share[0] + share[1]
-            value = self._rng.next_double(self._rng.state) * (share[0] + share[1]) >= share[0]
+            # Half uniform: a heat bath alone starves partial products near zero, and so has an
+            # infinite variance of its own.
+            chance = 0.25 + 0.5 * share[1] / (share[0] + share[1])
+            value = self._rng.next_double(self._rng.state) < chance
+            estimate *= share[value] / (chance if value else 1 - chance)
             change = self._factor(value) - 1
             eliminate(
                 self._scratch, site, site,

@@ -13,6 +13,7 @@ from dqmc_mpi.settings import BridgeSettings, Settings
 
 _WINDOW_SHARE = 0.4
 _SPACING = 0.1
+_THERMAL_SPACING = 0.2  # there a measurement costs more, beside a slice
 _LARGEST_AMPLITUDE = 1e4
 _LARGEST_EXPONENT = 200.0
 _OWNERS = {
@@ -64,7 +65,8 @@ def _resolve_window(bridge: BridgeSettings, settings: Settings) -> BridgeSetting
             f'bridge.window = {bridge.window} needs an exact bridge, and "{bridge.kind}" is not '
             "one. Set it to 0."
         )
-    spacing = _SPACING if bridge.spacing == "auto" else min(bridge.spacing, length)
+    usual = _SPACING if settings.algorithm.beta is None else _THERMAL_SPACING
+    spacing = usual if bridge.spacing == "auto" else min(bridge.spacing, length)
     return replace(bridge, spacing=round(max(1, whole_steps(spacing, settings)) * dtau, 14))
 
 

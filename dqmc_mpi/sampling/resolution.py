@@ -13,6 +13,7 @@ from dqmc_mpi.model.trial import given_trial
 from dqmc_mpi.model.validation import checked_hamiltonian, resolve_filling, resolve_lattice
 from dqmc_mpi.sampling.bridge_choice import resolve_bridge
 from dqmc_mpi.sampling.bridges import EXACT_BRIDGES
+from dqmc_mpi.sampling.channel import resolve_channel
 from dqmc_mpi.sampling.costs import orbital_count
 from dqmc_mpi.sampling.timeline import number, path_length, whole_steps
 from dqmc_mpi.settings import AlgorithmSettings, MeasureSettings, Settings
@@ -37,7 +38,7 @@ def resolve(settings: Settings) -> Settings:
     hamiltonian = checked_hamiltonian(settings)
     thermal = settings.algorithm.beta is not None
     settings = replace(settings, model=resolve_filling(settings.model, hamiltonian, thermal))
-    settings = replace(settings, algorithm=_resolve_sampler(settings))
+    settings = replace(settings, algorithm=_resolve_sampler(settings, hamiltonian))
     _check_time_step(settings, hamiltonian)
     _check_trial(settings)
     settings = replace(settings, bridge=resolve_bridge(settings, hamiltonian))
@@ -79,21 +80,8 @@ def _resolve_path(settings: Settings) -> AlgorithmSettings:
     return algorithm
 
 
-def _resolve_sampler(settings: Settings) -> AlgorithmSettings:
-    algorithm, model = settings.algorithm, settings.model
-    if model.flavors > 2 and model.U != 0:
-        only = "complex" if model.U > 0 else "real"
-        if algorithm.channel not in ("auto", only):
-            raise InputError(
-                f'algorithm.channel = "{algorithm.channel}" does not exist for {model.flavors} '
-                f'flavors at U = {model.U}: only the charge decouples. Use "{only}" or "auto".'
-            )
-        algorithm = replace(algorithm, channel=only)
-    elif algorithm.channel == "auto":
-        # Real fields multiply up along tau, which gives time-displaced functions log-normal tails.
-        # On a cold thermal path they also pin the particle number, or the magnetization.
-        needs_complex = settings.measure.max_tau or algorithm.beta is not None
-        algorithm = replace(algorithm, channel="complex" if needs_complex else "real")
+def _resolve_sampler(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmSettings:
+    algorithm = replace(settings.algorithm, channel=resolve_channel(settings, hamiltonian))
     if algorithm.proposal == "auto":
         algorithm = replace(algorithm, proposal="metropolis")
     if algorithm.block == "auto":
