@@ -1,17 +1,15 @@
 """CPU time of a measured sweep against the number of sites and against the projection."""
 
 import math
-import time
 from argparse import Namespace
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import print_heading, print_row, settings_from
+from benchmarks import timing
+from benchmarks.harness import print_heading, print_row
 from benchmarks.scaling.figures import finish
-from dqmc_mpi import sampling
 from dqmc_mpi.cli.figures.style import GUIDE, panels
 
 # Near where "auto" settles at U = 4, which takes more sweeps than a large lattice gets here.
@@ -24,21 +22,9 @@ def sweep_seconds(length: int, projection: float, seconds: float) -> float:
     tables = {
         "lattice": {"size": [length, length]},
         "algorithm": {"projection": projection, "interval": INTERVAL},
-        "run": {"warmup": 0},
     }
-    with threadpool_limits(1):
-        chain = sampling.Chain(sampling.Simulation(settings_from(tables)), 0, 0)
-        _mean_seconds(chain, seconds / 3)  # the first sweep also builds the states
-        return _mean_seconds(chain, seconds)
-
-
-def _mean_seconds(chain: sampling.Chain, seconds: float) -> float:
-    start, done = time.process_time(), 0
-    while not done or time.process_time() - start < seconds:
-        batch = 1 + done // 4
-        chain.advance(batch)
-        done += batch
-    return (time.process_time() - start) / done
+    chain = timing.settled_chain(tables, seconds=seconds / 3, sweeps=1)
+    return timing.sweep_seconds(chain, seconds)
 
 
 def against_sites(arguments: Namespace) -> Figure:
