@@ -43,7 +43,7 @@ class Hamiltonian:
             remedy = "Remove the on-site energies"
         else:
             cause = "the hopping is not bipartite (its bonds form a loop of odd length)"
-            remedy = "Use a bipartite lattice with even periodic lengths and model.t2 = 0"
+            remedy = "Use a bipartite lattice with even periodic lengths and no model.t2 or t3"
         raise InputError(
             f"model.U = {self.interaction} is repulsive and {cause}, which gives a sign problem. "
             f"{remedy}, or take U <= 0."

@@ -1,5 +1,6 @@
 """Checks the tables [lattice] and [model], and fills in their defaults."""
 
+import itertools
 import math
 
 from msgspec.structs import replace
@@ -73,8 +74,24 @@ def _resolve_custom(lattice: LatticeSettings) -> LatticeSettings:
             problem = "joins a site to itself. Put on-site energies into lattice.onsite"
         if problem:
             raise InputError(f"lattice.bonds: {list(bond[:5])} {problem}.")
-    sites = int(max(max(bond[:2]) for bond in lattice.bonds)) + 1
-    return replace(lattice, size=lattice.size or (sites,))
+    links = {(bond[0], bond[1], complex(*bond[2:] or [1])) for bond in lattice.bonds}
+    if all((j, i, factor.conjugate()) in links for i, j, factor in links):
+        raise InputError(
+            "lattice.bonds lists every bond in both directions, which would double the hopping. "
+            "List each bond once."
+        )
+    return replace(lattice, size=lattice.size or (_bonded_sites(lattice.bonds),))
+
+
+def _bonded_sites(bonds: tuple[tuple[float, ...], ...]) -> int:
+    named = {site for bond in bonds for site in bond[:2]}
+    first_free = next(site for site in itertools.count() if site not in named)
+    if first_free < len(named):
+        raise InputError(
+            f"lattice.bonds leaves site {first_free} without a bond. Count the sites from 0 "
+            "without gaps or, if that site is meant to be isolated, give lattice.size = [N]."
+        )
+    return len(named)
 
 
 def checked_hamiltonian(settings: Settings) -> Hamiltonian:

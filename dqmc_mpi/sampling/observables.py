@@ -29,7 +29,6 @@ class Observable:
     denominator: str
     tail_index: float | None
     skew: float | None
-    unbounded: bool
 
 
 @dataclass(frozen=True)
@@ -160,16 +159,14 @@ def _order(
 
 
 def _observable(definition: _Definition, settings: Settings, model: Hamiltonian) -> Observable:
-    kind, bodies = settings.bridge.kind, definition.bodies
     tail_index = None
-    if kind == "none" and model.interaction:
-        tail_index = (model.flavors + _node_codimension(settings, model)) / bodies
+    if settings.bridge.kind == "none" and model.interaction:
+        tail_index = (model.flavors + _node_codimension(settings, model)) / definition.bodies
     return Observable(
         numerator=definition.name,
         denominator=definition.denominator or WEIGHT,
         tail_index=tail_index,
         skew=definition.skew if tail_index else None,
-        unbounded=kind not in ("none", "all-pairs") and 2 * bodies > model.flavors,
     )
 
 

@@ -9,14 +9,17 @@ from dqmc_mpi.model.hamiltonian import Hamiltonian
 from dqmc_mpi.model.propagator import exponential, factored_exponential
 from dqmc_mpi.model.separations import separations
 from dqmc_mpi.model.trial import fermi_sea, given_trial
-from dqmc_mpi.sampling.bridges import APPROXIMATE, EXACT_BRIDGES
+from dqmc_mpi.sampling.bridges import EXACT_BRIDGES
+from dqmc_mpi.sampling.cautions import cautions
 from dqmc_mpi.sampling.costs import orbital_count
 from dqmc_mpi.sampling.observables import Scalars
 from dqmc_mpi.sampling.timeline import number, timeline
 from dqmc_mpi.settings import Settings
 
-_SHORT_PROJECTION = 2.0  # in units of the inverse hopping
-_PINNING_ACTION = 32.0  # beta |U| (F / 2)^2 past which real fields trap a chain
+_IDLE_SHIFTS = (
+    "algorithm.shifts had no effect: the hopping or the trial state (an open shell?) "
+    "is not translation invariant. Set it to false."
+)
 
 
 class Simulation:
@@ -50,7 +53,9 @@ class Simulation:
         self.columns = self.scalars.columns
         self.observables = self.scalars.observables
         self.derived = self.scalars.derived
-        self.warnings = self._warnings()
+        self.warnings = tuple(cautions(settings, self.hamiltonian))
+        if settings.algorithm.shifts is True and self.translations is None:
+            self.warnings += (_IDLE_SHIFTS,)
 
     def _end_state(self, undo_half_step: Array) -> Array:
         """The kernels put a whole hopping step on every boundary, also at the two ends."""
@@ -74,38 +79,3 @@ class Simulation:
             if any(abs(matrix[moved] - matrix).max() > 1e-12 for matrix in (hopping, projector)):
                 return None
         return np.array(images)
-
-    def _is_pinned(self) -> bool:
-        algorithm, model = self.settings.algorithm, self.settings.model
-        action = (algorithm.beta or 0) * abs(model.U) * (model.flavors / 2) ** 2
-        return algorithm.channel == "real" and action > _PINNING_ACTION
-
-    def _warnings(self) -> tuple[str, ...]:
-        settings, warnings = self.settings, []
-        if settings.bridge.kind in APPROXIMATE:
-            warnings.append(
-                f'The "{settings.bridge.kind}" bridge approximates its own weight, so these '
-                'results are biased. Use bridge.kind = "auto" for numbers to publish.'
-            )
-        if settings.algorithm.shifts is True and self.translations is None:
-            warnings.append(
-                "algorithm.shifts had no effect: the hopping or the trial state (an open shell?) "
-                "is not translation invariant. Set it to false."
-            )
-        if self._is_pinned():
-            warnings.append(
-                "At this temperature and interaction, real fields rarely change the particle "
-                "number (the magnetization, for U > 0), so a chain can stay in one sector and "
-                'its errors be too small. Use algorithm.channel = "complex" if there are two '
-                "flavors; otherwise run many chains, and check that they agree."
-            )
-        projected = self.timeline.margin * settings.algorithm.dtau
-        hopping = self.hamiltonian.hopping
-        largest = abs(hopping - np.diag(hopping.diagonal())).max()
-        if settings.algorithm.beta is None and projected * largest < _SHORT_PROJECTION:
-            warnings.append(
-                f"The outermost measurement is only {projected:g} in imaginary time from the "
-                "trial state, which may not have become the ground state by then. Raise "
-                "algorithm.projection, or lower bridge.window and measure.max_tau."
-            )
-        return tuple(warnings)

@@ -25,6 +25,9 @@ REFUSALS = [
     ("lattice.kind='custom'; lattice.bonds=[[0,1.5]]", "lattice.bonds: [0.0, 1.5] names no site"),
     ("lattice.kind='custom'; lattice.bonds=[[0]]", "lattice.bonds: [0.0] has the wrong length"),
     ("lattice.kind='custom'; lattice.bonds=[[1,1]]", "lattice.bonds: [1.0, 1.0] joins a site"),
+    ("lattice.kind='custom'; lattice.bonds=[[1,2]]", "lattice.bonds leaves site 0 without"),
+    ("lattice.kind='custom'; lattice.bonds=[[0,1e15]]", "lattice.bonds leaves site 1 without"),
+    ("lattice.kind='custom'; lattice.bonds=[[0,1],[1,0]]", "lattice.bonds lists every bond in"),
     (f"{PAIR}; model.t2=0.1", "model.t2 and model.t3 have no meaning"),
     (f"{PAIR}; lattice.onsite=[0,1]", "model.U = 4.0 is repulsive and lattice.onsite"),
     ("lattice.kind='triangular'", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
@@ -79,6 +82,7 @@ REFUSALS = [
 ACCEPTED = [
     "",
     PAIR,
+    f"{PAIR}; lattice.size=[4]",
     "lattice.kind='honeycomb'; algorithm.dtau=0.1; algorithm.projection=0.3",
     "lattice.kind='cubic'; model.U=0; measure.max_tau=15",
     "lattice.kind='triangular'; model.U=-4; model.particles=3",

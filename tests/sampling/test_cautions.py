@@ -1,0 +1,24 @@
+import pytest
+from building import settings_of
+
+from dqmc_mpi.sampling import Simulation, resolve
+
+
+@pytest.mark.parametrize(
+    ("tables", "expected"),
+    [
+        ({}, []),
+        ({"measure": {"max_tau": 2}}, []),
+        ({"algorithm": {"channel": "real"}, "measure": {"max_tau": 0.5}}, []),
+        ({"algorithm": {"channel": "real"}, "measure": {"max_tau": 2}}, ["beyond tau = 0.5 "]),
+        ({"model": {"flavors": 4, "U": -2}, "measure": {"max_tau": 2}}, ["beyond tau = 1 "]),
+        ({"algorithm": {"beta": 10}}, []),
+        ({"algorithm": {"beta": 10, "channel": "real"}}, ["stay in one sector"]),
+        ({"model": {"t": 10, "U": 40}}, ["dtau = 0.05 is coarse"]),
+        ({"model": {"t": 0.1, "U": 0.4}}, ["from the trial state"]),
+        ({"algorithm": {"shifts": True}}, ["shifts had no effect"]),
+    ],
+)
+def test_doubtful_settings_are_warned_of(tables, expected):
+    warnings = Simulation(resolve(settings_of(**tables))).warnings
+    assert all(words in warning for words, warning in zip(expected, warnings, strict=True))
