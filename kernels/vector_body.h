@@ -27,10 +27,13 @@ typedef int64_t Bits __attribute__((vector_size(8 * LANES)));
 
 /* The sign bits of the real (part 0) or the imaginary (part 1) lanes. */
 #define SIGN_BITS(part) (((LANE_INDEX & 1) == (part)) & INT64_MIN)
+#define SIGN_IF(condition) ((Bits){0} + ((condition) ? INT64_MIN : 0))
 #define FLIP(a, bits) ((Vector)((Bits)(a) ^ (bits)))
 #define TIMES_I(a) FLIP(SWAP_PAIRS(a), SIGN_BITS(0))
+#define GAUSS (LANES == 8) /* needs 32 registers */
 #define ONLY(a, where) ((Vector)((Bits)(a) & (where)))
 
+#include "vector_gauss.h"
 #include "vector_product.h"
 #include "vector_rows.h"
 #include "vector_flips.h"

@@ -3,10 +3,14 @@
 /* A tile of the product that stays in registers over the whole depth. */
 INLINE void NAME(tile)(const Product *p, int row, int column, const int rows, const int vectors,
                        const int is_complex) {
+    if (GAUSS && is_complex && vectors == 2) {
+        NAME(gauss_tile)(p, row, column, rows);
+        return;
+    }
     const ptrdiff_t a_row = p->a_row, a_depth = p->a_depth, b_row = p->b_row, c_row = p->c_row;
     const double *a = p->a + row * a_row, *b = p->b + column;
     double *c = p->c + row * c_row + column;
-    const Bits signs = SIGN_BITS(0) ^ (p->conjugate ? INT64_MIN : 0);
+    const Bits signs = SIGN_BITS(0) ^ SIGN_IF(p->conjugate);
     Vector sum[TILE_ROWS][3], plain[3], turned[3];
     UNROLLED for (int i = 0; i < rows; i++)
         UNROLLED for (int v = 0; v < vectors; v++) sum[i][v] = (Vector){0};
@@ -21,7 +25,7 @@ INLINE void NAME(tile)(const Product *p, int row, int column, const int rows, co
                 if (is_complex) sum[i][v] += a[i * a_row + 1] * turned[v];
             }
     }
-    const Bits sign = (Bits){0} + (p->accumulate < 0 ? INT64_MIN : 0);
+    const Bits sign = SIGN_IF(p->accumulate < 0);
     if (p->accumulate) {
         UNROLLED for (int i = 0; i < rows; i++, c += c_row)
             UNROLLED for (int v = 0; v < vectors; v++) AT(c + v * LANES) += FLIP(sum[i][v], sign);
@@ -65,9 +69,13 @@ INLINE void NAME(deep_product)(const Product *first, const int is_complex) {
  * registers, and the rows of a and c stream past it. */
 INLINE void NAME(strip)(const Product *p, ptrdiff_t offset, const int depth, const int vectors,
                         const int is_complex) {
+    if (GAUSS && is_complex && vectors == 2 && depth <= 8) {
+        NAME(gauss_strip)(p, offset, depth);
+        return;
+    }
     const ptrdiff_t a_row = p->a_row, b_row = p->b_row, c_row = p->c_row;
     const int accumulate = p->accumulate;
-    const Bits sign = (Bits){0} + (accumulate < 0 ? INT64_MIN : 0);
+    const Bits sign = SIGN_IF(accumulate < 0);
     const double *a = p->a, *b = p->b + offset;
     double *c = p->c + offset;
     Vector held[12][3], sum[3], imaginary[3];

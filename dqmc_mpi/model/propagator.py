@@ -12,7 +12,7 @@ Block = tuple[int, int, Array]
 Stages = list[list[Block]]
 
 _ROUNDING = 1e-13
-_CALL_COST = 150  # of starting one block product, in matrix entries
+_CALL_COST = 60  # of starting one block product, in matrix entries
 
 
 def exponential(matrix: Array, tau: float) -> Array:
@@ -36,7 +36,8 @@ def factored_exponential(matrix: Array, tau: float, lattice: Lattice) -> Stages:
 
 def _cost(stages: Stages) -> float:
     blocks = [block for stage in stages for _, _, block in stage]
-    return sum(block.size * (1 + np.iscomplexobj(block)) + _CALL_COST for block in blocks)
+    calls = len({id(block) for block in blocks})  # the uses of one matrix share a call
+    return sum(block.size * (1 + np.iscomplexobj(block)) for block in blocks) + calls * _CALL_COST
 
 
 def _along_axis(block: Array, outer: int, inner: int) -> list[Block]:

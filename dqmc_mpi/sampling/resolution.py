@@ -86,7 +86,7 @@ def _resolve_sampler(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmS
         algorithm = replace(algorithm, proposal="metropolis")
     if algorithm.block == "auto":
         orbitals = orbital_count(settings)
-        algorithm = replace(algorithm, block=8 if orbitals < 200 else 32)
+        algorithm = replace(algorithm, block=8 if orbitals < 400 else 16)
     return algorithm
 
 
