@@ -3,9 +3,9 @@
     python -m benchmarks.time_to_error [--alf ALF.out] [--bins FOLDER]
 
 The cost of an error e is (variance x seconds) / e^2. The variance is the squared error of a run
-times its sweeps, from long bins of independent runs; its uncertainty comes from
-the scatter among those runs. The seconds are those of a measured sweep. Both programs measure in the same
-window. ALF's variance is infinite, so its figure is nominal, and flatters it.
+times its sweeps, from long bins; its uncertainty comes from the scatter among independent runs.
+The seconds are those of a measured sweep. Both programs measure in the same window. ALF's variance
+is infinite, so its figure is nominal, and flatters it.
 """
 
 import argparse
@@ -67,11 +67,8 @@ class Peer:
         """In the faster of the two hopping modes."""
         sweeps = 1024 // int(np.prod(self.tables["lattice"]["size"])) // 2
         modes = (False,) if self.options.hamiltonian == "vanilla" else (False, True)
-        return min(
-            self._sample(replace(self.options, checkerboard=mode), 0, 1, sweeps).cpu_seconds
-            / sweeps
-            for mode in modes
-        )
+        runs = [self._sample(replace(self.options, checkerboard=on), 0, 1, sweeps) for on in modes]
+        return min(run.cpu_seconds for run in runs) / sweeps
 
     def _sample(self, options: alf.Options, seed: int, bins: int, size: int) -> alf.Series:
         settings = settings_from(self.tables)

@@ -47,7 +47,8 @@ cdef class Path:
     def plan(self, bounds):
         """Stabilize at the boundaries `bounds`, which must be symmetric, and rebuild the states."""
         cdef Py_ssize_t state_size = self.trial.rows * self.trial.stride * sizeof(double)
-        self._resident = self.trial.rows == self.sites and state_size * self.slices <= RESIDENT_BYTES
+        cdef bint thermal = self.trial.rows > self.sites
+        self._resident = not thermal and state_size * self.slices <= RESIDENT_BYTES
         cdef int index, count = len(bounds) + 1
         count += self.slices if self._resident else np.diff(bounds).max()
         self._plan = None  # free the old states first

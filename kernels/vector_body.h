@@ -38,9 +38,13 @@ typedef int64_t Bits __attribute__((vector_size(8 * LANES)));
 #include "vector_rows.h"
 #include "vector_flips.h"
 
-#define BOTH_KINDS(type, routine, parameters, ...)                                               \
-    static TARGET type NAME(routine##_real) parameters { RESULT_##type NAME(routine)(__VA_ARGS__, 0); } \
-    static TARGET type NAME(routine##_complex) parameters { RESULT_##type NAME(routine)(__VA_ARGS__, 1); }
+#define KIND(type, routine, kind, parameters, ...)       \
+    static TARGET type NAME(routine##_##kind) parameters { \
+        RESULT_##type NAME(routine)(__VA_ARGS__);        \
+    }
+#define BOTH_KINDS(type, routine, parameters, ...)        \
+    KIND(type, routine, real, parameters, __VA_ARGS__, 0) \
+    KIND(type, routine, complex, parameters, __VA_ARGS__, 1)
 #define RESULT_void
 #define RESULT_unsigned return
 
@@ -52,8 +56,8 @@ BOTH_KINDS(void, eliminate,
 BOTH_KINDS(void, adjoint, (const double *x, int m, int n, ptrdiff_t s, double *out, ptrdiff_t t),
            x, m, n, s, out, t)
 BOTH_KINDS(unsigned, flip, (double *rho, ptrdiff_t s, const Flips *f), rho, s, f)
-BOTH_KINDS(unsigned, flip_narrow, (const double *near, const double *far, double *a, const Flips *f),
-           near, far, a, f)
+BOTH_KINDS(unsigned, flip_narrow,
+           (const double *near, const double *far, double *a, const Flips *f), near, far, a, f)
 
 static const VectorCode NAME(code) = {
     QUOTE(VARIANT),

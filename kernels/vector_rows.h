@@ -93,6 +93,7 @@ static TARGET double NAME(weighted_squares)(int width, const double *weights, co
     Vector sums = {0};
     for (int j = 0; j < width; j += LANES) sums += AT(weights + j) * AT(x + j) * AT(x + j);
     double total = 0;
-    UNROLLED for (int lane = 0; lane < LANES / 2; lane++) total += sums[lane] + sums[lane + LANES / 2];
+    UNROLLED for (int lane = 0; lane < LANES / 2; lane++)
+        total += sums[lane] + sums[lane + LANES / 2];
     return total;
 }

@@ -41,7 +41,8 @@ def chain_bytes(settings: Settings) -> int:
         interval = max(1, min(40, round(_TYPICAL_INTERVAL / algorithm.dtau)))
     copies = 1 if algorithm.beta is None else 2
     state = copies * (orbital_count(settings) + 4)  # columns, with the padding
-    resident = 8 * _parts(settings) * lattice.sites * state * line.slices <= RESIDENT_BYTES
+    path_bytes = 8 * _parts(settings) * lattice.sites * state * line.slices
+    resident = algorithm.beta is None and path_bytes <= RESIDENT_BYTES
     states = line.slices // interval + (line.slices if resident else interval) + _WORK_STATES
     squares = _WORK_SQUARES + _DISPLACED_SQUARES * bool(line.origins)
     if settings.bridge.kind in ("evolution", "taylor", "sub-mc") or settings.bridge.left:
@@ -59,7 +60,8 @@ def relative_cost(settings: Settings) -> float:
         orbital_count(settings),
         timeline(settings),
     )
-    per_slice = sites * (5 * orbitals * (orbitals + 25) + 1500)
+    products = 5 if settings.algorithm.beta is None else 2.5
+    per_slice = sites * (products * orbitals * (orbitals + 25) + 800)
     measurements = len(line.positions) + 3 * line.origins * line.times
     work = line.slices * per_slice + measurements * sites**2 * (3 * orbitals + 200)
     return float(work * _parts(settings) ** 2)

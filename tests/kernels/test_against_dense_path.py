@@ -118,6 +118,20 @@ def test_every_route_of_the_products(route, seed):
     check_measurements(chain)
 
 
+@CHANNELS
+@pytest.mark.parametrize("particles", [3, 8, 13, 27, None], ids=lambda count: count or "thermal")
+@pytest.mark.parametrize(("block", "proposal"), [(8, "metropolis"), (8, "heat-bath"), (16, "auto")])
+def test_every_route_of_whole_blocks(route, particles, block, proposal, channel):
+    length = {"projection" if particles else "beta": 0.4}
+    chain = chain_of(
+        lattice=lattice("square", 7, 5),
+        model={"U": -4} | ({"particles": particles} if particles else {}),
+        algorithm={"dtau": 0.1, "channel": channel, "block": block, "proposal": proposal} | length,
+        bridge={"kind": "none"},
+    )
+    check_updates(chain)
+
+
 def test_select_returns_the_former_choice():
     former = linalg.select("portable", 123)
     assert linalg.select(*former) == ("portable", 123)
@@ -201,10 +215,11 @@ def test_displaced_functions_stay_precise_over_long_times(channel, length, inter
 
 
 @CHANNELS
-def test_gap_reports_an_interval_that_is_too_long(channel):
+@pytest.mark.parametrize("length", ["projection", "beta"])
+def test_gap_reports_an_interval_that_is_too_long(channel, length):
     chain = chain_of(
         model={"U": 8},
-        algorithm={"dtau": 0.1, "projection": 40, "channel": channel},
+        algorithm={"dtau": 0.1, length: 40, "channel": channel},
         bridge={"kind": "none", "window": 0},
     )
     chain.advance(5)

@@ -19,7 +19,7 @@ GAPS = {"single_particle_gap": "green", "spin_gap": "spin", "pair_gap": "pair"}
     ids=["attractive-dimer", "repulsive-ring"],
 )
 def test_gaps(tables, tmp_path):
-    results = simulate(varied(tables, measure={"max_tau": 3.0}), tmp_path, sweeps=1024)
+    results = simulate(varied(tables, measure={"max_tau": 3.0}), tmp_path, sweeps=4096)
     late = solution_of(tables).displaced(150)
     for name, channel in GAPS.items():
         before, after = np.einsum("lii->l", late[channel][-2:]).real

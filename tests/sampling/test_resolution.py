@@ -127,3 +127,22 @@ def test_mu_is_set_where_symmetry_fixes_it(text, mu):
     settings = resolved(text)
     assert settings.model.mu == mu
     assert needs_calibration(settings) == (mu is None)
+
+
+@pytest.mark.parametrize(
+    ("tables", "channel"),
+    [
+        ({}, "real"),
+        ({"measure": {"max_tau": 1}}, "complex"),
+        ({"algorithm": {"beta": 8}}, "real"),
+        ({"algorithm": {"beta": 9}}, "complex"),
+        ({"algorithm": {"beta": 2}, "model": {"U": -4, "density": 1}}, "real"),
+        ({"algorithm": {"beta": 2}, "model": {"U": -4, "density": 0.8}}, "complex"),
+        ({"algorithm": {"beta": 2}, "model": {"U": -4, "t2": 0.2}}, "complex"),
+        ({"algorithm": {"beta": 9}, "model": {"U": -4, "flavors": 4}}, "real"),
+        ({"model": {"flavors": 4}}, "complex"),
+    ],
+    ids=str,
+)
+def test_automatic_channel(tables, channel):
+    assert resolve(settings_of(**tables)).algorithm.channel == channel
