@@ -17,6 +17,7 @@ _EXACT_ENERGY = -13.62185  # by diagonalization: see benchmarks/published/values
 _BIN_LENGTH = 100
 _ALPHA, _SKEW = 1.5, -1.0
 _NEAREST_TO_NODES = 10
+_PIECES = 8  # of each run: 50 runs alone can hardly tell a coverage of 88% from 95%
 
 
 def plain_errors(results: Results) -> Page:
@@ -31,6 +32,7 @@ def plain_errors(results: Results) -> Page:
         figure,
         [
             ["runs that 2 SEM misses", "6 of 50", missed],
+            [f"the same, each run cut in {_PIECES}", "", _missed_by_pieces(chains, (2, 2))],
             ["largest SEM over the median one", "large", f"{errors.max() / np.median(errors):.1f}"],
         ],
     )
@@ -50,6 +52,7 @@ def tail_aware_errors(results: Results) -> Page:
     right.plot([_ALPHA] * 2, factors, "o", color="black", label="used in (a)")
     right.set(title="(b) down (solid) and up (dashed)", xlabel=r"$\alpha$", ylabel="factor on SEM")
     legend(right)
+    short = stats.tail_factors(_ALPHA, _SKEW, len(chains[0]) // _PIECES // _BIN_LENGTH)
     hundred = stats.tail_factors(_ALPHA, _SKEW, 100)
     return Page(
         figure,
@@ -60,6 +63,7 @@ def tail_aware_errors(results: Results) -> Page:
                 f"{hundred.up:.2f}, {hundred.down:.2f}",
             ],
             ["runs that the tail-aware interval misses", "2 of 50", missed],
+            [f"the same, each run cut in {_PIECES}", "", _missed_by_pieces(chains, short)],
         ],
     )
 
@@ -132,8 +136,21 @@ def _draw_runs(
     axes: Axes, means: Array, errors: Array, factors: tuple[float, float], title: str
 ) -> str:
     """Intervals that reach `factors` errors down and up. Returns how many miss the energy."""
-    low, high = means - factors[0] * errors, means + factors[1] * errors
-    numbers = np.arange(1, len(means) + 1)
-    draw_intervals(axes, numbers, means, np.column_stack([low, high]), truth=_EXACT_ENERGY)
+    intervals = _intervals(means, errors, factors)
+    draw_intervals(axes, np.arange(1, len(means) + 1), means, intervals, truth=_EXACT_ENERGY)
     axes.set(title=title, xlabel="run", ylabel="energy")
-    return f"{np.sum((low > _EXACT_ENERGY) | (high < _EXACT_ENERGY))} of {len(means)}"
+    return _missed(intervals)
+
+
+def _missed_by_pieces(chains: Sequence[Array], factors: tuple[float, float]) -> str:
+    pieces = [piece for chain in chains for piece in np.split(chain, _PIECES)]
+    return _missed(_intervals(*_means_and_errors(pieces), factors))
+
+
+def _intervals(means: Array, errors: Array, factors: tuple[float, float]) -> Array:
+    return np.column_stack([means - factors[0] * errors, means + factors[1] * errors])
+
+
+def _missed(intervals: Array) -> str:
+    low, high = intervals.T
+    return f"{np.sum((low > _EXACT_ENERGY) | (high < _EXACT_ENERGY))} of {len(intervals)}"

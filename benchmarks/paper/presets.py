@@ -54,10 +54,10 @@ PRESETS = {
         square=Scale(4, 10.0, 0.05, chains=50, sweeps=16_000, warmup=50),
         bridged_square=Scale(4, 10.0, 0.05, chains=50, sweeps=3000, warmup=50),
         honeycomb=Scale(6, 8.0, 0.1, chains=2, sweeps=10_000, warmup=100),
-        comparison=Scale(4, 4.0, 0.05, chains=2, sweeps=60_000, warmup=200),
-        sub_mc=Scale(4, 4.0, 0.05, chains=2, sweeps=15_000, warmup=200),
+        comparison=Scale(4, 4.0, 0.05, chains=2, sweeps=40_000, warmup=200),
+        sub_mc=Scale(4, 4.0, 0.05, chains=2, sweeps=8000, warmup=200),
         bridge_steps=[0.002, 0.01, 0.02, 0.03, 0.04],
-        su4=Scale(6, 10.0, 0.1, chains=2, sweeps=30_000, warmup=500),
+        su4=Scale(6, 10.0, 0.1, chains=2, sweeps=20_000, warmup=500),
         su4_u=[-1.4, -1.6, -1.8, -2.0, -2.2],
     ),
 }

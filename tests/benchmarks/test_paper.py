@@ -14,7 +14,7 @@ from benchmarks.paper.tail_coefficient import tail_coefficient
 from dqmc_mpi.sampling import resolve
 from dqmc_mpi.storage.input import read_input
 
-SHORT = Scale(4, 1.0, 0.1, chains=2, sweeps=600, warmup=20)
+SHORT = Scale(4, 1.0, 0.1, chains=2, sweeps=1600, warmup=20)
 TINY = Preset(
     square=SHORT,
     bridged_square=SHORT,
