@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dqmc_mpi.analysis.gaps import fit_gap
+from dqmc_mpi.analysis.gaps import lowest_gap
 from dqmc_mpi.analysis.planes import Planes
 from dqmc_mpi.analysis.resampling import Resampled
 from dqmc_mpi.model.arrays import Array
@@ -70,8 +70,7 @@ def analyze_displaced(
             candidates += list(spectra[channel].values.swapaxes(0, 1))
         if channel == "spin" and "af" in curves:
             candidates.append(curves["af"].values)
-        slowest = max(candidates, key=lambda values: values[0, 3 * len(tau) // 4])
-        gap, problem = fit_gap(tau, Resampled(slowest))
+        gap, problem = lowest_gap(tau, candidates)
         if gap is not None:
             observables[name] = jackknife(Resampled(gap).bins[:, None], lambda means: means[0])
             if gap[0] < -3 * observables[name].error and channel != "spin":

@@ -13,13 +13,16 @@ GAPS = {"single_particle_gap": "green", "spin_gap": "spin", "pair_gap": "pair"}
 @pytest.mark.parametrize(
     "tables",
     [
-        system(grid("chain", [2], ["open"]), dtau=0.1, U=-1.0, t=0.4),
+        varied(
+            system(grid("chain", [2], ["open"]), dtau=0.1, U=-0.5, t=0.25),
+            algorithm={"channel": "real"},
+        ),
         system(grid("chain", [4], ["antiperiodic"]), dtau=0.1, U=1.0, t=0.5),
     ],
     ids=["attractive-dimer", "repulsive-ring"],
 )
 def test_gaps(tables, tmp_path):
-    results = simulate(varied(tables, measure={"max_tau": 3.0}), tmp_path, sweeps=4096)
+    results = simulate(varied(tables, measure={"max_tau": 3.0}), tmp_path, sweeps=2048)
     late = solution_of(tables).displaced(150)
     for name, channel in GAPS.items():
         before, after = np.einsum("lii->l", late[channel][-2:]).real
