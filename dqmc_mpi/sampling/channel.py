@@ -4,7 +4,8 @@ from dqmc_mpi.errors import InputError
 from dqmc_mpi.model.hamiltonian import Hamiltonian
 from dqmc_mpi.settings import Channel, Settings
 
-_PINNING_ACTION = 32.0
+# In beta |U| (F / 2)^2. Autocorrelation times reach 20 sweeps here, and grow exponentially.
+_PINNING_ACTION = 12.0
 
 
 def resolve_channel(settings: Settings, hamiltonian: Hamiltonian) -> Channel:

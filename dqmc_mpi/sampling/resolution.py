@@ -1,6 +1,7 @@
 """Checks an input as a whole, and replaces each default and "auto" with its value."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from msgspec.structs import replace
@@ -22,6 +23,7 @@ MAX_SLICES = 1_000_000
 MAX_BINS = 4096
 _DEFAULT_PROJECTION = 20.0
 _MOST_TIMES = 200
+_WEAK_COUPLING = 0.4  # |U| over half the band width
 _LARGEST_STEP_EXPONENT = 10.0
 
 
@@ -83,11 +85,22 @@ def _resolve_path(settings: Settings) -> AlgorithmSettings:
 def _resolve_sampler(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmSettings:
     algorithm = replace(settings.algorithm, channel=resolve_channel(settings, hamiltonian))
     if algorithm.proposal == "auto":
-        algorithm = replace(algorithm, proposal="metropolis")
+        algorithm = replace(algorithm, proposal=_default_proposal(algorithm, hamiltonian))
     if algorithm.block == "auto":
         orbitals = orbital_count(settings)
         algorithm = replace(algorithm, block=8 if orbitals < 400 else 16)
     return algorithm
+
+
+def _default_proposal(
+    algorithm: AlgorithmSettings, hamiltonian: Hamiltonian
+) -> Literal["metropolis", "heat-bath"]:
+    """Metropolis flips nearly every field. That speeds up the slow, large moments of real fields
+    at strong coupling; elsewhere it merely mirrors the path, and costs more updates."""
+    band = abs(hamiltonian.hopping).sum(axis=1).max()
+    is_weak = abs(hamiltonian.interaction) < _WEAK_COUPLING * band
+    mirrors = hamiltonian.flavors == 2 and (algorithm.channel == "complex" or is_weak)
+    return "heat-bath" if mirrors else "metropolis"
 
 
 def _resolve_shifts(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmSettings:

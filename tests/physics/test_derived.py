@@ -13,10 +13,7 @@ GAPS = {"single_particle_gap": "green", "spin_gap": "spin", "pair_gap": "pair"}
 @pytest.mark.parametrize(
     "tables",
     [
-        varied(
-            system(grid("chain", [2], ["open"]), dtau=0.1, U=-0.5, t=0.25),
-            algorithm={"channel": "real"},
-        ),
+        system(grid("chain", [2], ["open"]), dtau=0.1, U=-0.2, t=0.2),
         system(grid("chain", [4], ["antiperiodic"]), dtau=0.1, U=1.0, t=0.5),
     ],
     ids=["attractive-dimer", "repulsive-ring"],

@@ -134,8 +134,8 @@ def test_mu_is_set_where_symmetry_fixes_it(text, mu):
     [
         ({}, "real"),
         ({"measure": {"max_tau": 1}}, "complex"),
-        ({"algorithm": {"beta": 8}}, "real"),
-        ({"algorithm": {"beta": 9}}, "complex"),
+        ({"algorithm": {"beta": 3}}, "real"),
+        ({"algorithm": {"beta": 4}}, "complex"),
         ({"algorithm": {"beta": 2}, "model": {"U": -4, "density": 1}}, "real"),
         ({"algorithm": {"beta": 2}, "model": {"U": -4, "density": 0.8}}, "complex"),
         ({"algorithm": {"beta": 2}, "model": {"U": -4, "t2": 0.2}}, "complex"),
@@ -146,3 +146,18 @@ def test_mu_is_set_where_symmetry_fixes_it(text, mu):
 )
 def test_automatic_channel(tables, channel):
     assert resolve(settings_of(**tables)).algorithm.channel == channel
+
+
+@pytest.mark.parametrize(
+    ("tables", "proposal"),
+    [
+        ({}, "metropolis"),
+        ({"model": {"U": -1}}, "heat-bath"),
+        ({"model": {"U": 1, "t": 0.25}}, "metropolis"),
+        ({"algorithm": {"channel": "complex"}}, "heat-bath"),
+        ({"model": {"flavors": 4}}, "metropolis"),
+    ],
+    ids=str,
+)
+def test_automatic_proposal(tables, proposal):
+    assert resolve(settings_of(**tables)).algorithm.proposal == proposal
