@@ -8,7 +8,7 @@ from dqmc_mpi.sampling.bins import DISPLACED_PLANES
 from dqmc_mpi.sampling.timeline import timeline
 from dqmc_mpi.settings import Settings
 
-_TYPICAL_INTERVAL = 1.0  # in imaginary time
+_INTERVAL_RANGE = (0.4, 2.0)  # in imaginary time; the memory peaks at one of the two ends
 _WORK_STATES = 12
 _WORK_SQUARES = 7  # N x N matrices of the window and of Wick's theorem
 _DISPLACED_SQUARES = 16
@@ -36,14 +36,14 @@ def state_bytes(settings: Settings) -> int:
 def chain_bytes(settings: Settings) -> int:
     """One live chain and the Simulation that it runs on."""
     lattice, line, algorithm = Lattice(settings.lattice), timeline(settings), settings.algorithm
-    interval = algorithm.interval
-    if interval == "auto":
-        interval = max(1, min(40, round(_TYPICAL_INTERVAL / algorithm.dtau)))
+    automatic = [max(1, min(40, round(tau / algorithm.dtau))) for tau in _INTERVAL_RANGE]
+    intervals = automatic if algorithm.interval == "auto" else [algorithm.interval]
     copies = 1 if algorithm.beta is None else 2
     state = copies * (orbital_count(settings) + 4)  # columns, with the padding
     path_bytes = 8 * _parts(settings) * lattice.sites * state * line.slices
     resident = algorithm.beta is None and path_bytes <= RESIDENT_BYTES
-    states = line.slices // interval + (line.slices if resident else interval) + _WORK_STATES
+    kept = (line.slices // one + (line.slices if resident else one) for one in intervals)
+    states = max(kept) + _WORK_STATES
     squares = _WORK_SQUARES + _DISPLACED_SQUARES * bool(line.origins)
     if settings.bridge.kind in ("evolution", "taylor", "sub-mc") or settings.bridge.left:
         squares += _DRESSING_SQUARES
