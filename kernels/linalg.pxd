@@ -106,7 +106,7 @@ cdef inline void scale_rows(Matrix x, const double* factors, int parts) noexcept
 cdef inline void eliminate(
     Matrix x, int row, int column, double complex reciprocal, bint exchange
 ) noexcept nogil:
-    """One Gauss-Jordan step; see vector_body.h."""
+    """One Gauss-Jordan step; see vector_rows.h."""
     code.eliminate[x.parts - 1](
         x.data, x.rows, x.columns * x.parts, x.stride, row, column,
         reciprocal.real, reciprocal.imag, exchange,

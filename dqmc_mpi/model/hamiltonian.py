@@ -35,6 +35,11 @@ class Hamiltonian:
         """K minus the part of mu that the symmetric form of the interaction leaves over."""
         return self.hopping - (mu - self.neutral_mu) * np.eye(self.lattice.sites)
 
+    def energy_scale(self, mu: float) -> float:
+        """About the rate in imaginary time at which the scales of a state spread."""
+        band = 2 * abs(self.one_body(mu)).sum(axis=1).max()
+        return float(band + abs(self.interaction) * self.flavors / 4)
+
     def require_sign_free_hopping(self) -> None:
         if not self.repulsive or self.particle_hole_signs is not None:
             return

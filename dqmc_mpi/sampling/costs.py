@@ -1,10 +1,13 @@
 """Memory and time of a chain, estimated from resolved settings without building it."""
 
+import math
+
 from dqmc_mpi._kernels.path import RESIDENT_BYTES
 from dqmc_mpi._kernels.wick import PLANE_NAMES
 from dqmc_mpi.model.lattice import Lattice, site_count
 from dqmc_mpi.model.separations import class_count
 from dqmc_mpi.sampling.bins import DISPLACED_PLANES
+from dqmc_mpi.sampling.monitor import LONGEST_INTERVAL
 from dqmc_mpi.sampling.timeline import timeline
 from dqmc_mpi.settings import Settings
 
@@ -36,7 +39,7 @@ def state_bytes(settings: Settings) -> int:
 def chain_bytes(settings: Settings) -> int:
     """One live chain and the Simulation that it runs on."""
     lattice, line, algorithm = Lattice(settings.lattice), timeline(settings), settings.algorithm
-    automatic = [max(1, min(40, round(tau / algorithm.dtau))) for tau in _INTERVAL_RANGE]
+    automatic = [min(LONGEST_INTERVAL, math.ceil(tau / algorithm.dtau)) for tau in _INTERVAL_RANGE]
     intervals = automatic if algorithm.interval == "auto" else [algorithm.interval]
     copies = 1 if algorithm.beta is None else 2
     state = copies * (orbital_count(settings) + 4)  # columns, with the padding
@@ -45,7 +48,8 @@ def chain_bytes(settings: Settings) -> int:
     kept = (line.slices // one + (line.slices if resident else one) for one in intervals)
     states = max(kept) + _WORK_STATES
     squares = _WORK_SQUARES + _DISPLACED_SQUARES * bool(line.origins)
-    if settings.bridge.kind in ("evolution", "taylor", "sub-mc") or settings.bridge.left:
+    bridge = settings.bridge
+    if bridge.kind in ("evolution", "taylor", "sub-mc") or bridge.left or bridge.right:
         squares += _DRESSING_SQUARES
     columns = states * state + squares * lattice.sites
     doubles = _parts(settings) * lattice.sites * columns + _MODEL_SQUARES * lattice.sites**2

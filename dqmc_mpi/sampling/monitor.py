@@ -9,14 +9,15 @@ import numpy as np
 from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.settings import Settings
 
-_LONGEST_INTERVAL = 40
+LONGEST_INTERVAL = 40
 _FIRST_SPREAD = 5  # over one interval, scales spread by about exp of this
 _WIDEST_SPREAD = 25  # beyond this, rare paths lose every digit while typical ones look fine
 _SMALLEST_GAP = 1e-18
-_ALARM = 1e5  # a single gap this many times the tolerance shortens the interval at once
+_ALARM = 1e4  # a single gap this many times the tolerance shortens the interval at once
 _ROOM = 30  # typical gaps this far below the tolerance let it grow
 _SERIOUS_GAP = 1e-2
 _SERIOUS_TYPICAL_GAP = 1e-5
+_HARMLESS_TYPICAL_GAP = 1e-7  # below it, a large gap is one rare passage by a node
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Monitor:
         if algorithm.interval != "auto":
             return cls(algorithm.interval, 0, algorithm.tolerance)
         first, ceiling = (
-            int(np.clip(spread / (algorithm.dtau * energy_scale + 1e-9), 1, _LONGEST_INTERVAL))
+            int(np.clip(spread / (algorithm.dtau * energy_scale + 1e-9), 1, LONGEST_INTERVAL))
             for spread in (_FIRST_SPREAD, _WIDEST_SPREAD)
         )
         return cls(first, ceiling, algorithm.tolerance)
@@ -97,7 +98,8 @@ def diagnostics(state: Mapping[str, Array]) -> dict[str, float]:
 
 def precision_warnings(worst: Mapping[str, float]) -> list[str]:
     """`worst` holds the maximum of each diagnostic over the chains."""
-    if worst["typical_gap"] < _SERIOUS_TYPICAL_GAP and worst["largest_gap"] < _SERIOUS_GAP:
+    has_lapses = worst["largest_gap"] >= _SERIOUS_GAP
+    if worst["typical_gap"] < (_HARMLESS_TYPICAL_GAP if has_lapses else _SERIOUS_TYPICAL_GAP):
         return []
     return [
         f"Precision was lost between stabilizations: the density matrix was typically off by "

@@ -25,6 +25,7 @@ _DEFAULT_PROJECTION = 20.0
 _MOST_TIMES = 200
 _WEAK_COUPLING = 0.4  # |U| over half the band width
 _LARGEST_STEP_EXPONENT = 10.0
+_LARGEST_INTERVAL_EXPONENT = 250.0
 
 
 def resolve(settings: Settings) -> Settings:
@@ -42,6 +43,7 @@ def resolve(settings: Settings) -> Settings:
     settings = replace(settings, model=resolve_filling(settings.model, hamiltonian, thermal))
     settings = replace(settings, algorithm=_resolve_sampler(settings, hamiltonian))
     _check_time_step(settings, hamiltonian)
+    _check_interval(settings, hamiltonian)
     _check_trial(settings)
     settings = replace(settings, bridge=resolve_bridge(settings, hamiltonian))
     return replace(
@@ -138,6 +140,19 @@ def _check_time_step(settings: Settings, hamiltonian: Hamiltonian) -> None:
         raise InputError(
             f"algorithm.dtau = {dtau} is too long for the energies of this model (U, t, mu): one "
             "time step cannot be computed to full precision. Lower it."
+        )
+
+
+def _check_interval(settings: Settings, hamiltonian: Hamiltonian) -> None:
+    interval, mu = settings.algorithm.interval, settings.model.mu
+    if interval == "auto":
+        return
+    span = min(interval * settings.algorithm.dtau, path_length(settings))
+    scale = hamiltonian.energy_scale(hamiltonian.symmetric_mu if mu is None else mu)
+    if span * scale > _LARGEST_INTERVAL_EXPONENT:
+        raise InputError(
+            f"algorithm.interval = {interval} is so long that the states would overflow between "
+            'two stabilizations. Use "auto".'
         )
 
 

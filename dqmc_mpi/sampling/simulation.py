@@ -34,7 +34,7 @@ class Simulation:
             dtau * abs(model.U) / 2, model.flavors, settings.algorithm.channel == "complex"
         )
         one_body = self.hamiltonian.one_body(number(model.mu))
-        self.energy_scale = 2 * abs(one_body).sum(axis=1).max() + abs(model.U) * model.flavors / 4
+        self.energy_scale = self.hamiltonian.energy_scale(number(model.mu))
         self.step, self.half_step, self.back_step = (
             Propagator(lattice.sites, factored_exponential(one_body, tau, lattice))
             for tau in (dtau, dtau / 2, -dtau)

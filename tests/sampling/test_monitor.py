@@ -59,6 +59,12 @@ def test_lost_precision_gives_a_warning():
     assert "algorithm.interval" in warning
 
 
+def test_a_rare_lapse_warns_only_if_typical_gaps_are_large_too():
+    assert not precision_warnings({"typical_gap": 1e-9, "largest_gap": 1.0})
+    assert not precision_warnings({"typical_gap": 1e-6, "largest_gap": 1e-4})
+    assert precision_warnings({"typical_gap": 1e-6, "largest_gap": 1.0})
+
+
 @pytest.mark.parametrize("window", [0, 0.3, 1.1, 2.3])
 @pytest.mark.parametrize("projection", [2.3, 2.4])
 def test_stabilization_points_suit_a_mirrored_path(projection, window):

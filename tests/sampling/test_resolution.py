@@ -31,6 +31,7 @@ REFUSALS = [
     (f"{PAIR}; model.t2=0.1", "model.t2 and model.t3 have no meaning"),
     (f"{PAIR}; lattice.onsite=[0,1]", "model.U = 4.0 is repulsive and lattice.onsite"),
     ("lattice.kind='triangular'", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
+    ("algorithm.interval=4000; algorithm.projection=400", "algorithm.interval = 4000 is so long"),
     ("model.t2=0.1", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
     ("lattice.size=[3,3]; lattice.boundary=['open','open']", "lattice.size gives 9 sites"),
     ("model.flavors=3", "model.flavors = 3 is odd"),
