@@ -69,8 +69,8 @@ def _from_samples(fit: HillEstimate, skew: float, weighted: bool) -> Verdict:
     )
     if weighted:
         warning += (
-            "; in a bridged run, the bridge is too weak or does not bound this observable: "
-            'raise bridge.strength or use bridge.kind = "all-pairs"'
+            "; run longer, and if it stays in a bridged run, raise bridge.strength (only "
+            'bridge.kind = "all-pairs" bounds every observable)'
         )
     warnings = [warning]
     if fit.alpha < LOWEST_ALPHA:
