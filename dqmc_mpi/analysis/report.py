@@ -1,6 +1,6 @@
 """From the digest of a run to its estimates and warnings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from dqmc_mpi import sampling, stats
 from dqmc_mpi.analysis.correlations import analyze_correlations
-from dqmc_mpi.analysis.digest import ChainRecord, Floats, RunDigest
+from dqmc_mpi.analysis.derived import derived_estimates
+from dqmc_mpi.analysis.digest import ChainRecord, RunDigest
 from dqmc_mpi.stats import Estimate
 from dqmc_mpi.storage.manifest import RunManifest
 
@@ -50,8 +51,7 @@ def analyze_run(manifest: RunManifest, digest: RunDigest) -> Report:
     if not digest.scalar_bins:
         return report
     simulation = sampling.Simulation(manifest.settings)
-    for name, function in simulation.derived.items():
-        report.observables[name] = _derived(function, manifest.columns, digest.scalar_bins)
+    report.observables |= derived_estimates(simulation, np.array(digest.scalar_bins)[:, :-1])
     report.warnings += simulation.warnings
     report.warnings += sampling.precision_warnings(report.diagnostics)
     if digest.correlation_bins:
@@ -64,15 +64,6 @@ def analyze_run(manifest: RunManifest, digest: RunDigest) -> Report:
     report.warnings += density_warnings(manifest.requested.model.density, report.observables)
     report.warnings += estimate_warnings(report.observables)
     return report
-
-
-def _derived(
-    function: Callable[[Mapping[str, float]], float], columns: tuple[str, ...], bins: list[Floats]
-) -> Estimate:
-    def of_sums(sums: Floats) -> float:
-        return function(dict(zip(columns, sums[:-1] / sums[-1], strict=True)))
-
-    return stats.jackknife(np.array(bins), of_sums)
 
 
 def _diagnostics(records: list[ChainRecord]) -> dict[str, float]:

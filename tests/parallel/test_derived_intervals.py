@@ -1,0 +1,46 @@
+"""The compressibility's interval allows for correlated bins and for the tail that theory knows."""
+
+import msgspec
+import numpy as np
+import pytest
+
+from dqmc_mpi import sampling
+from dqmc_mpi.analysis.derived import derived_estimates
+from dqmc_mpi.settings import Settings
+
+BETA, SITES, VARIANCE, SCATTER = 2.0, 16, 0.01, 1e-3
+
+
+def compressibility(noise, interaction=-4.0, bridge="auto"):
+    """From made-up bins at a density of 1."""
+    tables = {
+        "model": {"U": interaction},
+        "algorithm": {"beta": BETA},
+        "bridge": {"kind": bridge},
+        "run": {"chains": 1, "seed": 1},
+    }
+    simulation = sampling.Simulation(sampling.resolve(msgspec.convert(tables, Settings)))
+    bins = np.ones((len(noise), len(simulation.columns)))
+    bins[:, simulation.columns.index("density_squared")] += VARIANCE + SCATTER * noise
+    return derived_estimates(simulation, bins)["compressibility"]
+
+
+def test_repeated_bins_do_not_shrink_the_error():
+    noise = np.random.default_rng(1).normal(size=8)
+    found = compressibility(np.repeat(noise, 16))
+    assert found.mean == pytest.approx(BETA * SITES * (VARIANCE + SCATTER * noise.mean()))
+    assert found.error == pytest.approx(BETA * SITES * SCATTER * noise.std(ddof=1) / 8**0.5)
+
+
+@pytest.mark.parametrize(("interaction", "long_side"), [(-4.0, 1), (4.0, 0)])
+def test_without_a_bridge_the_interval_reaches_toward_the_tail(interaction, long_side):
+    found = compressibility(np.random.default_rng(1).normal(size=64), interaction, "none")
+    reaches = abs(np.array(found.interval) - found.mean)
+    assert found.tail_index == 1.5
+    assert reaches[long_side] > 1.5 * reaches[1 - long_side]
+
+
+def test_one_bin_gives_no_interval():
+    found = compressibility(np.zeros(1))
+    assert found.interval is None
+    assert "one bin" in found.warnings[0]
