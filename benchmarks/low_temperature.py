@@ -43,10 +43,10 @@ def comparison(*inputs: Tables) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sweeps", type=int, default=40)
+    parser.add_argument("--sweeps", type=int, default=15)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    run = {"run": {"sweeps": options.sweeps, "warmup": 20, "seed": options.seed}}
+    run = {"run": {"sweeps": options.sweeps, "warmup": 15, "seed": options.seed}}
     found = {
         channel: comparison(SYSTEM, run, {"algorithm": {"channel": channel}})
         for channel in ("complex", "real")

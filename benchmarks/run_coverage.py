@@ -1,21 +1,22 @@
 """How often the 95.45% interval of a short run holds the exact value of a small cluster.
 
-Run `python -m benchmarks.run_coverage ground`, or `thermal`. It prints the coverage in percent, and
-then the median width of the intervals. A withheld interval counts as a miss. The samples are kept,
-so the same command resumes.
+Run `python -m benchmarks.run_coverage ground`, or another cluster. It prints the coverage in
+percent, and then the median width of the intervals. A withheld interval counts as a miss. The
+samples are kept, so the same command resumes.
 """
 
 import argparse
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.exact_values import exact_values
-from benchmarks.harness import Tables, estimate, print_table, settings_from
+from benchmarks.harness import Tables, estimate, merged, print_table, settings_from
 from benchmarks.kept_runs import kept_sample
 from dqmc_mpi import stats
+from dqmc_mpi.analysis.derived import derived_estimates
 from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.sampling import Simulation
 
@@ -36,21 +37,27 @@ class Sampler:
 
 
 def sampler_tables(channel: str, **bridge: object) -> Tables:
-    return {"algorithm": {"channel": channel}, "bridge": bridge}
+    """One proposal for all, so that only the channel and the bridge differ."""
+    return {"algorithm": {"channel": channel, "proposal": "metropolis"}, "bridge": bridge}
 
+
+_HONEYCOMB: Tables = {
+    "lattice": {"kind": "honeycomb", "size": [2, 2]},
+    "algorithm": {"dtau": 0.1, "projection": 16.0},
+}
+_LADDER: Tables = {
+    "lattice": {"kind": "square", "size": [3, 2], "boundary": ["open", "open"]},
+    "model": {"U": -4.0},
+    "algorithm": {"dtau": 0.1},
+}
+_DEFAULT = Sampler({}, 400, {"default": "auto"})
 
 CLUSTERS: dict[str, Tables] = {
-    "ground": {
-        "lattice": {"kind": "honeycomb", "size": [2, 2]},
-        "model": {"U": 4.0},
-        "algorithm": {"dtau": 0.1, "projection": 16.0},
-    },
-    "thermal": {
-        "lattice": {"kind": "square", "size": [3, 2], "boundary": ["open", "open"]},
-        "model": {"U": -4.0},
-        "algorithm": {"dtau": 0.1, "beta": 4.0},
-        "measure": {"max_tau": 1.0},
-    },
+    "ground": merged(_HONEYCOMB, {"model": {"U": 4.0}}),
+    "strong": merged(_HONEYCOMB, {"model": {"U": 8.0}}),
+    "su4": merged(_HONEYCOMB, {"model": {"U": -2.0, "flavors": 4, "particles": 1}}),
+    "warm": merged(_LADDER, {"algorithm": {"beta": 3.0}}),
+    "thermal": merged(_LADDER, {"algorithm": {"beta": 4.0}, "measure": {"max_tau": 1.0}}),
 }
 SAMPLERS = {
     "ground": [
@@ -66,32 +73,29 @@ SAMPLERS = {
         ),
         Sampler({}, 1000, {"default": "auto"}),
     ],
+    "strong": [_DEFAULT],
+    "su4": [_DEFAULT],
+    "warm": [_DEFAULT],
     "thermal": [
-        Sampler(
-            sampler_tables(channel, kind=kind),
-            400,
-            {f"{channel}, {label}, 2 SEM": PLAIN, f"{channel}, {label}, auto": "auto"},
-        )
-        for channel in ("real", "complex")
-        for kind, label in (("none", "no bridge"), ("auto", "bridge"))
+        *(
+            Sampler(
+                sampler_tables(channel, kind=kind),
+                400,
+                {f"{channel}, {label}, 2 SEM": PLAIN, f"{channel}, {label}": "auto"},
+            )
+            for channel in ("real", "complex")
+            for kind, label in (("none", "no bridge"), ("auto", "bridge"))
+        ),
+        _DEFAULT,
     ],
 }
 
 
-def estimates(
-    simulation: Simulation, series: Series, method: str
-) -> Iterator[tuple[str, stats.Estimate]]:
-    for name, observable in simulation.observables.items():
-        yield name, estimate(observable, series, method)
+def estimates(simulation: Simulation, series: Series, method: str) -> dict[str, stats.Estimate]:
     samples = np.column_stack([np.concatenate(chains) for chains in series.values()])
-    bins = np.array([part.mean(axis=0) for part in np.array_split(samples, _BINS)])
-    for name, function in simulation.derived.items():
-        yield (
-            name,
-            stats.jackknife(
-                bins, lambda means, f=function: f(dict(zip(series, means, strict=True)))
-            ),
-        )
+    bins = np.array([part.sum(axis=0) for part in np.array_split(samples, _BINS)])
+    found = {name: estimate(one, series, method) for name, one in simulation.observables.items()}
+    return found | derived_estimates(simulation, bins)
 
 
 def ends(found: stats.Estimate, method: str) -> tuple[float, float]:
@@ -100,13 +104,22 @@ def ends(found: stats.Estimate, method: str) -> tuple[float, float]:
     return found.interval or (np.nan, np.nan)
 
 
-def intervals(simulation: Simulation, runs: list[Series], method: str) -> dict[str, Array]:
-    """By observable, the lower and the upper ends of the runs' intervals."""
-    found: dict[str, list[tuple[float, float]]] = {}
-    for series in runs:
-        for name, one in estimates(simulation, series, "jackknife" if method == PLAIN else method):
-            found.setdefault(name, []).append(ends(one, method))
-    return {name: np.transpose(pairs) for name, pairs in found.items()}
+def intervals(
+    simulation: Simulation, runs: list[Series], methods: Mapping[str, str]
+) -> dict[str, dict[str, Array]]:
+    """By column and observable, the lower and the upper ends of the runs' intervals."""
+    analyses = {column: "auto" if method == PLAIN else method for column, method in methods.items()}
+    found = {
+        analysis: [estimates(simulation, series, analysis) for series in runs]
+        for analysis in set(analyses.values())
+    }
+    return {
+        column: {
+            name: np.transpose([ends(run[name], methods[column]) for run in found[analysis]])
+            for name in found[analysis][0]
+        }
+        for column, analysis in analyses.items()
+    }
 
 
 def main() -> None:
@@ -124,9 +137,8 @@ def main() -> None:
         simulation = Simulation(settings_from(cluster, sampler.tables, run))
         count = max(1, round(sampler.runs * options.scale))
         runs = [kept_sample(simulation, index, options.output) for index in range(count)]
-        for column, method in sampler.methods.items():
-            columns[column] = intervals(simulation, runs, method)
-            counts.append(count)
+        columns |= intervals(simulation, runs, sampler.methods)
+        counts += [count] * len(sampler.methods)
 
     exact, coverages, widths = exact_values(cluster), [], []
     for name in [*simulation.observables, *simulation.derived]:

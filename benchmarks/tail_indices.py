@@ -15,6 +15,7 @@ from dqmc_mpi import stats
 from dqmc_mpi.sampling import Simulation
 
 _CONSTANT = 1e-8  # a smaller error is rounding, as in the density of a half-filled lattice
+_LIGHT = 10  # larger fits only measure how closely the samples crowd against their bound
 _THERMAL: Tables = {
     "model": {"U": -4.0},
     "algorithm": {"dtau": 0.1, "beta": 4.0},
@@ -24,6 +25,11 @@ _THERMAL: Tables = {
 SYSTEMS: dict[str, dict[str, Tables]] = {
     "ground": {
         "4x4, U = 4": {"model": {"U": 4.0}},
+        "4x4, U = 8": {"model": {"U": 8.0}},
+        "4x4, U = 8, `separation = [2, 2]`": {
+            "model": {"U": 8.0},
+            "bridge": {"separation": [2, 2]},
+        },
         "honeycomb 3x3, U = -4": {
             "lattice": {"kind": "honeycomb", "size": [3, 3]},
             "model": {"U": -4.0},
@@ -50,7 +56,8 @@ def tail_indices(simulation: Simulation, output: Path) -> dict[str, str]:
             numerators = np.array(series[observable.numerator])
             residuals = list(numerators - found.mean * np.array(series[observable.denominator]))
             fit = stats.hill(residuals)
-            cells[name] = f"{fit.alpha:.2f} ± {fit.alpha_error:.2f}"
+            index = f"{fit.alpha:.2f} ± {fit.alpha_error:.2f}"
+            cells[name] = index if fit.alpha < _LIGHT else f"> {_LIGHT}"
     return cells
 
 

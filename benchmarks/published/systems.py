@@ -72,7 +72,7 @@ SYSTEMS = (
         System("chain", (4,), 4, None, beta, (0.03125, 0.0625, 0.1), 40000, boundary=("periodic",))
         for beta in (1, 2, 4)
     ),
-    # The real channel gives far sharper energies, and at beta U <= 20 it still mixes well.
+    # The real channel gives far sharper energies than the complex one, the default at beta U = 20.
     System("square", (6, 6), 4, None, 5, (0.03125, 0.0625, 0.1, 0.125, 0.2), 4000, channel="real"),
     *(
         System("honeycomb", (6, 6), 2, None, beta, (0.1,), 2500, channel="real")
