@@ -101,12 +101,23 @@ def _disagreement_warnings(pool: Pool) -> list[str]:
     )
     furthest = np.abs(scores.mean(axis=1)).max() * math.sqrt(length / max(ratio, 1))
     one_apart = 2 * chains * ndtr(-furthest) < _DISAGREEMENT_ALARM_RATE
-    if not (all_apart or one_apart):
+    if not (all_apart or one_apart or _lies_clear(segments) or _lies_clear(-segments)):
         return []
     return [
         f"the chains disagree (R-hat of their bins {split_r_hat(segments):.3g}): some may be "
         "stuck, or all too short to forget their start; lengthen the warm-up and the chains"
     ]
+
+
+def _lies_clear(segments: Floats) -> bool:
+    """Whether one chain lies wholly above all others, by more than their interquartile range.
+
+    Ranks cannot show how far away a chain is, and a few dozen of them are too weak a sign.
+    """
+    highest = int(segments.min(axis=1).argmax())
+    others = np.delete(segments, highest, axis=0)
+    lower, upper = np.quantile(others, [0.25, 0.75])
+    return bool(segments[highest].min() - others.max() > upper - lower)
 
 
 def _equal_segments(pool: Pool) -> Floats:

@@ -54,7 +54,9 @@ def test_warm_up_of_one_chain_is_flagged(walk):
     assert warns(walk(1, 5000) + 4 * np.exp(-np.arange(5000) / 100), "warm-up looks unfinished")
 
 
-@pytest.mark.parametrize(("chains", "offset"), [(2, 1.0), (4, 1.0), (256, 3.0)])
+@pytest.mark.parametrize(
+    ("chains", "offset"), [(2, 1.0), (4, 1.0), (8, 2.0), (32, -2.0), (256, 3.0)]
+)
 def test_one_displaced_chain_is_flagged(walk, chains, offset):
     series = walk(chains, 1000)
     series[0] += offset
