@@ -1,7 +1,7 @@
 """From the digest of a run to its estimates and warnings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,10 @@ def analyze_run(manifest: RunManifest, digest: RunDigest) -> Report:
     if not digest.scalar_bins:
         return report
     simulation = sampling.Simulation(manifest.settings)
-    report.observables |= derived_estimates(simulation, np.array(digest.scalar_bins)[:, :-1])
+    for name, found in derived_estimates(simulation, np.array(digest.scalar_bins)[:, :-1]).items():
+        # Bins are too few to show a stuck chain or a drift, but the density's series does.
+        shared = report.observables["density"].warnings
+        report.observables[name] = replace(found, warnings=found.warnings + shared)
     report.warnings += simulation.warnings
     report.warnings += sampling.precision_warnings(report.diagnostics)
     if digest.correlation_bins:

@@ -3,10 +3,13 @@
 import msgspec
 import numpy as np
 import pytest
+from running import stored_run, tiny
 
+import dqmc_mpi
 from dqmc_mpi import sampling
 from dqmc_mpi.analysis.derived import derived_estimates
 from dqmc_mpi.settings import Settings
+from dqmc_mpi.storage.checkpoints import ChainWriter
 
 BETA, SITES, VARIANCE, SCATTER = 2.0, 16, 0.01, 1e-3
 
@@ -44,3 +47,22 @@ def test_one_bin_gives_no_interval():
     found = compressibility(np.zeros(1))
     assert found.interval is None
     assert "one bin" in found.warnings[0]
+
+
+def test_a_chain_stuck_at_another_density_is_held_against_the_compressibility(tmp_path):
+    thermal = {"projection": None, "beta": 1.0}
+    tables = tiny(algorithm=thermal, model={"mu": -2.5}, run={"sweeps": 400, "chains": 8})
+    assert dqmc_mpi.run(tables, output=tmp_path).observables["compressibility"].warnings == ()
+
+    run = stored_run(tmp_path)
+    files = run.files(0)
+    state, rows = ChainWriter(files).state(), np.concatenate(list(files.blocks(400)))
+    rows[:, run.manifest.columns.index("density")] *= 2
+    for path in (*files.slots, tmp_path / "results.json"):
+        path.unlink(missing_ok=True)
+    writer = ChainWriter(files)
+    writer.append(rows)
+    writer.save(state, run.manifest.sweeps, 0.0, 0.0)
+
+    stuck = dqmc_mpi.run(tables, output=tmp_path).observables["compressibility"]
+    assert "the chains disagree" in " ".join(stuck.warnings)
