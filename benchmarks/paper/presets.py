@@ -48,7 +48,7 @@ PRESETS = {
         sub_mc=Scale(12, 20.0, 0.05, chains=10, sweeps=7500, warmup=2500),
         bridge_steps=[0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01],
         su4=Scale(10, 100.0, 0.1, chains=10, sweeps=150_000, warmup=150_000),
-        su4_u=[-1.2, -1.3, -1.4, -1.5, -1.6, -1.7, -1.8],
+        su4_u=[-1.4, -1.5, -1.6, -1.7, -1.8, -1.9, -2.0],
     ),
     "reduced": Preset(
         square=Scale(4, 10.0, 0.05, chains=50, sweeps=16_000, warmup=50),
