@@ -1,7 +1,8 @@
 """The tail index of each observable's samples, by Hill's fit. Below 2 the variance is infinite.
 
-Run `python -m benchmarks.tail_indices ground` for the default bridge in the ground state, or
-`thermal` for finite temperature and tau = 1, in both channels, with and without the bridge.
+Run `python -m benchmarks.tail_indices ground` for the default bridge in the ground state,
+`distant` for its weakest case and the remedies, or `thermal` for finite temperature and tau = 1,
+in both channels, with and without the bridge.
 """
 
 import argparse
@@ -21,21 +22,28 @@ _THERMAL: Tables = {
     "algorithm": {"dtau": 0.1, "beta": 4.0},
     "measure": {"max_tau": 1.0},
 }
+_DISTANT: Tables = {
+    "lattice": {"size": [8, 8]},
+    "model": {"U": -8.0, "particles": 28},
+    "algorithm": {"dtau": 0.1, "projection": 12.0},
+    "run": {"sweeps": 5000},
+}
 # The lattice is 4x4 unless it is named.
 SYSTEMS: dict[str, dict[str, Tables]] = {
     "ground": {
         "4x4, U = 4": {"model": {"U": 4.0}},
         "4x4, U = 8": {"model": {"U": 8.0}},
-        "4x4, U = 8, `separation = [2, 2]`": {
-            "model": {"U": 8.0},
-            "bridge": {"separation": [2, 2]},
-        },
         "honeycomb 3x3, U = -4": {
             "lattice": {"kind": "honeycomb", "size": [3, 3]},
             "model": {"U": -4.0},
         },
         "SU(4) 4x4, U = -2, 1 per flavor": {"model": {"U": -2.0, "flavors": 4, "particles": 1}},
         "SU(4) 4x4, U = -2, 5 per flavor": {"model": {"U": -2.0, "flavors": 4, "particles": 5}},
+    },
+    "distant": {
+        "default": _DISTANT,
+        "`separation = [4, 4]`": merged(_DISTANT, {"bridge": {"separation": [4, 4]}}),
+        "complex channel": merged(_DISTANT, {"algorithm": {"channel": "complex"}}),
     },
     "thermal": {
         f"{channel}, {label}": merged(
@@ -64,13 +72,12 @@ def tail_indices(simulation: Simulation, output: Path) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kind", choices=SYSTEMS)
-    parser.add_argument("--sweeps", type=int, default=30_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--output", type=Path, default=Path("runs/samples"))
     options = parser.parse_args()
-    run = {"run": {"sweeps": options.sweeps, "seed": options.seed}}
+    run = {"run": {"sweeps": 30_000, "seed": options.seed}}
     columns = {
-        label: tail_indices(Simulation(settings_from(tables, run)), options.output)
+        label: tail_indices(Simulation(settings_from(run, tables)), options.output)
         for label, tables in SYSTEMS[options.kind].items()
     }
     names = dict.fromkeys(name for column in columns.values() for name in column)
