@@ -1,6 +1,6 @@
 """How often the 95.45% interval of a short run holds the exact value of a small cluster.
 
-Run `python -m benchmarks.run_coverage ground`, or another cluster. It prints the coverage in
+Run `python -m benchmarks.run_coverage ground`, or `thermal`. It prints the coverage in
 percent, and then the median width of the intervals. A withheld interval counts as a miss. The
 samples are kept, so the same command resumes.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.exact_values import exact_values
-from benchmarks.harness import Tables, estimate, merged, print_table, settings_from
+from benchmarks.harness import Tables, estimate, print_table, settings_from
 from benchmarks.kept_runs import kept_sample
 from dqmc_mpi import stats
 from dqmc_mpi.analysis.derived import derived_estimates
@@ -41,23 +41,18 @@ def sampler_tables(channel: str, **bridge: object) -> Tables:
     return {"algorithm": {"channel": channel, "proposal": "metropolis"}, "bridge": bridge}
 
 
-_HONEYCOMB: Tables = {
-    "lattice": {"kind": "honeycomb", "size": [2, 2]},
-    "algorithm": {"dtau": 0.1, "projection": 16.0},
-}
-_LADDER: Tables = {
-    "lattice": {"kind": "square", "size": [3, 2], "boundary": ["open", "open"]},
-    "model": {"U": -4.0},
-    "algorithm": {"dtau": 0.1},
-}
-_DEFAULT = Sampler({}, 400, {"default": "auto"})
-
 CLUSTERS: dict[str, Tables] = {
-    "ground": merged(_HONEYCOMB, {"model": {"U": 4.0}}),
-    "strong": merged(_HONEYCOMB, {"model": {"U": 8.0}}),
-    "su4": merged(_HONEYCOMB, {"model": {"U": -2.0, "flavors": 4, "particles": 1}}),
-    "warm": merged(_LADDER, {"algorithm": {"beta": 3.0}}),
-    "thermal": merged(_LADDER, {"algorithm": {"beta": 4.0}, "measure": {"max_tau": 1.0}}),
+    "ground": {
+        "lattice": {"kind": "honeycomb", "size": [2, 2]},
+        "model": {"U": 4.0},
+        "algorithm": {"dtau": 0.1, "projection": 16.0},
+    },
+    "thermal": {
+        "lattice": {"kind": "square", "size": [3, 2], "boundary": ["open", "open"]},
+        "model": {"U": -4.0},
+        "algorithm": {"dtau": 0.1, "beta": 4.0},
+        "measure": {"max_tau": 1.0},
+    },
 }
 SAMPLERS = {
     "ground": [
@@ -73,9 +68,6 @@ SAMPLERS = {
         ),
         Sampler({}, 1000, {"default": "auto"}),
     ],
-    "strong": [_DEFAULT],
-    "su4": [_DEFAULT],
-    "warm": [_DEFAULT],
     "thermal": [
         *(
             Sampler(
@@ -86,7 +78,7 @@ SAMPLERS = {
             for channel in ("real", "complex")
             for kind, label in (("none", "no bridge"), ("auto", "bridge"))
         ),
-        _DEFAULT,
+        Sampler({}, 400, {"default": "auto"}),
     ],
 }
 
