@@ -49,6 +49,7 @@ class AlgorithmSettings(_Section, frozen=True):
     trial: Auto | Matrix = "auto"
     proposal: Literal["auto", "metropolis", "heat-bath"] = "auto"
     shifts: Auto | bool = "auto"
+    site_flips: Auto | Annotated[int, Meta(ge=0, le=10_000)] = "auto"
     stabilizer: Literal["lu", "qr"] = "lu"
     interval: Auto | Count = "auto"
     tolerance: Positive = 1e-8

@@ -10,9 +10,9 @@ cdef class Stabilizer:
     cdef int _work_size
     cdef bint _orthogonal
 
-    cdef void rebase(self, Matrix state) noexcept nogil
+    cdef double rebase(self, Matrix state) noexcept nogil
     cdef double invert(self, Matrix x) noexcept nogil
     cdef void _factor_lu(self, Matrix x) noexcept nogil
-    cdef void _rebase_qr(self, Matrix t) noexcept nogil
-    cdef void _rebase_lu(self, Matrix t) noexcept nogil
+    cdef double _rebase_qr(self, Matrix t) noexcept nogil
+    cdef double _rebase_lu(self, Matrix t) noexcept nogil
     cdef double _invert_small(self, Matrix x) noexcept nogil

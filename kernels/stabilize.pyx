@@ -51,31 +51,29 @@ cdef class Stabilizer:
         log_determinant = self.invert(x)
         return to_array(x), log_determinant
 
-    cdef void rebase(self, Matrix state) noexcept nogil:
-        """Replace the columns by a well-conditioned basis of their span."""
+    cdef double rebase(self, Matrix state) noexcept nogil:
+        """Replace the columns by a well-conditioned basis of their span; return log |det D V|."""
         cdef Matrix t = corner(self._transposed, state.columns, state.rows)
         cdef int row, column
+        cdef double log_scale = 0
         if not self._orthogonal and state.columns * state.parts <= SMALL_WIDTH:
             for column in range(state.columns):
                 row = _largest_in_column(state, column, 0)
-                eliminate(state, row, column, _reciprocal(_pivot(state, row, column)), False)
-            return
+                log_scale += 0.5 * log(squared(_pivot(state, row, column)))
+                eliminate(state, row, column, _reciprocal(entry(state, row, column)), False)
+            return log_scale
         adjoint(state, t)  # LAPACK is column-major
-        if self._orthogonal:
-            self._rebase_qr(t)
-        else:
-            self._rebase_lu(t)
+        log_scale = self._rebase_qr(t) if self._orthogonal else self._rebase_lu(t)
         adjoint(t, state)
+        return log_scale
 
     cdef double invert(self, Matrix x) noexcept nogil:
         """Invert in place and return log |det x|."""
         if x.columns * x.parts <= SMALL_WIDTH:
             return self._invert_small(x)
-        cdef int i, info, stride = x.stride // x.parts
-        cdef double log_square = 0
+        cdef int info, stride = x.stride // x.parts
         self._factor_lu(x)
-        for i in range(x.rows):
-            log_square += log(squared(_pivot(x, i, i)))
+        cdef double log_determinant = _log_diagonal(x)
         if x.parts == 1:
             dgetri(&x.rows, x.data, &stride, self._pivots, self._work, &self._work_size, &info)
         else:
@@ -83,7 +81,7 @@ cdef class Stabilizer:
                 &x.rows, <double complex*>x.data, &stride, self._pivots,
                 <double complex*>self._work, &self._work_size, &info,
             )
-        return 0.5 * log_square
+        return log_determinant
 
     cdef double _invert_small(self, Matrix x) noexcept nogil:
         cdef int i, step, other
@@ -110,18 +108,20 @@ cdef class Stabilizer:
         else:
             zgetrf(&x.columns, &x.rows, <double complex*>x.data, &stride, self._pivots, &info)
 
-    cdef void _rebase_lu(self, Matrix t) noexcept nogil:
+    cdef double _rebase_lu(self, Matrix t) noexcept nogil:
         """Keep the permuted unit-triangular factor, whose entries are at most 1 in size."""
         cdef int orbital, site
         self._factor_lu(t)
+        cdef double log_scale = _log_diagonal(t)
         for orbital in range(t.rows):
             for site in range(orbital + 1):
                 set_entry(t, orbital, site, site == orbital)
             for site in range(t.rows - 1, -1, -1):
                 _swap(address(t, orbital, site), address(t, orbital, self._pivots[site] - 1),
                       t.parts)
+        return log_scale
 
-    cdef void _rebase_qr(self, Matrix t) noexcept nogil:
+    cdef double _rebase_qr(self, Matrix t) noexcept nogil:
         cdef int info, stride = t.stride // t.parts
         cdef double complex* data = <double complex*>t.data
         cdef double complex* reflectors = <double complex*>self._reflectors
@@ -129,12 +129,24 @@ cdef class Stabilizer:
         if t.parts == 1:
             dgeqrf(&t.columns, &t.rows, t.data, &stride, self._reflectors, self._work,
                    &self._work_size, &info)
+        else:
+            zgeqrf(&t.columns, &t.rows, data, &stride, reflectors, work, &self._work_size, &info)
+        cdef double log_scale = _log_diagonal(t)
+        if t.parts == 1:
             dorgqr(&t.columns, &t.rows, &t.rows, t.data, &stride, self._reflectors, self._work,
                    &self._work_size, &info)
         else:
-            zgeqrf(&t.columns, &t.rows, data, &stride, reflectors, work, &self._work_size, &info)
             zungqr(&t.columns, &t.rows, &t.rows, data, &stride, reflectors, work,
                    &self._work_size, &info)
+        return log_scale
+
+
+cdef double _log_diagonal(Matrix x) noexcept nogil:
+    cdef int i
+    cdef double total = 0
+    for i in range(x.rows):
+        total += 0.5 * log(squared(_pivot(x, i, i)))
+    return total
 
 
 cdef inline int _largest_in_column(Matrix x, int column, int first) noexcept nogil:

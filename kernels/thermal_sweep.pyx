@@ -7,6 +7,7 @@ a similarity transformation. The states serve only to recompute it.
 from .hopping cimport Propagator
 from .linalg cimport adjoint, multiply
 from .matrix cimport Matrix, copy, entry, row_range
+from .site_flip cimport SiteFlipper
 from .sweep cimport Sweeper
 
 
@@ -14,15 +15,21 @@ cdef class ThermalSweeper(Sweeper):
     """`back_step` is the inverse of the path's hopping step."""
 
     cdef Propagator _back_step
+    cdef SiteFlipper _flipper
     cdef Matrix _rho, _work
     cdef unsigned char* _opposite
 
-    def __init__(self, path, updater, window, generator, Propagator back_step):
+    def __init__(self, path, updater, window, SiteFlipper flipper, generator, Propagator back_step):
         super().__init__(path, updater, window, None, generator)
         cdef int sites = self._path.sites
-        self._back_step = back_step
+        self._back_step, self._flipper = back_step, flipper
         self._rho, self._work = self._arena.zeros(sites, sites), self._arena.zeros(sites, sites)
         self._opposite = <unsigned char*>self._arena.reserve(sites)
+
+    cdef void _sweep(self, bint measuring, bint updating) noexcept nogil:
+        if self._flipper is not None and updating:
+            self._flipper.flip(self._rng)
+        Sweeper._sweep(self, measuring, updating)
 
     cdef void _cross(self, int segment, bint comparable, bint updating) noexcept nogil:
         cdef int index, first = self._path.bounds[segment], last = self._path.bounds[segment + 1]

@@ -28,7 +28,7 @@ def cautions(settings: Settings, hamiltonian: Hamiltonian) -> Iterator[str]:
             "At this temperature and interaction, real fields rarely change the particle "
             "number (the magnetization, for U > 0), so a chain can stay in one sector and "
             'its errors be too small. Use algorithm.channel = "complex" if there are two '
-            "flavors; otherwise run many chains, and check that they agree."
+            "flavors; otherwise check that more algorithm.site_flips change nothing."
         )
     if algorithm.channel == "real" and interaction * settings.measure.max_tau > _WIDE_LOG_NORMAL:
         yield (

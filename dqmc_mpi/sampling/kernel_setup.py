@@ -10,6 +10,7 @@ from dqmc_mpi._kernels.exact_bridge import ExactBridge
 from dqmc_mpi._kernels.fields import FieldTable
 from dqmc_mpi._kernels.path import Path
 from dqmc_mpi._kernels.shift import Shifter
+from dqmc_mpi._kernels.site_flip import SiteFlipper
 from dqmc_mpi._kernels.stabilize import Stabilizer
 from dqmc_mpi._kernels.sweep import Sweeper
 from dqmc_mpi._kernels.thermal_sweep import ThermalSweeper
@@ -69,7 +70,9 @@ def assemble(simulation: Simulation, fields: Array, generator: np.random.SFC64) 
     block = min(int(number(algorithm.block)), path.sites)
     updater = Updater(table, orbitals, block, simulation.is_complex)
     if algorithm.beta is not None:
-        sweeper = ThermalSweeper(path, updater, window, generator, simulation.back_step)
+        attempts = int(number(algorithm.site_flips))
+        flipper = SiteFlipper(path, attempts) if attempts else None
+        sweeper = ThermalSweeper(path, updater, window, flipper, generator, simulation.back_step)
         return Kernels(path, window, displaced, sweeper)
     shifter = None if simulation.translations is None else Shifter(path, simulation.translations)
     return Kernels(path, window, displaced, Sweeper(path, updater, window, shifter, generator))

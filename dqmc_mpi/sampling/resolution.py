@@ -14,7 +14,7 @@ from dqmc_mpi.model.trial import given_trial
 from dqmc_mpi.model.validation import checked_hamiltonian, resolve_filling, resolve_lattice
 from dqmc_mpi.sampling.bridge_choice import resolve_bridge
 from dqmc_mpi.sampling.bridges import EXACT_BRIDGES
-from dqmc_mpi.sampling.channel import resolve_channel
+from dqmc_mpi.sampling.channel import real_fields_pin, resolve_channel
 from dqmc_mpi.sampling.costs import orbital_count
 from dqmc_mpi.sampling.timeline import number, path_length, whole_steps
 from dqmc_mpi.settings import AlgorithmSettings, MeasureSettings, Settings
@@ -23,6 +23,7 @@ MAX_SLICES = 1_000_000
 MAX_BINS = 4096
 _DEFAULT_PROJECTION = 20.0
 _MOST_TIMES = 200
+_SITE_FLIPS = 4  # together they cost about half a sweep
 _WEAK_COUPLING = 0.4  # |U| over half the band width
 _LARGEST_STEP_EXPONENT = 10.0
 _LARGEST_INTERVAL_EXPONENT = 250.0
@@ -88,6 +89,14 @@ def _resolve_sampler(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmS
     algorithm = replace(settings.algorithm, channel=resolve_channel(settings, hamiltonian))
     if algorithm.proposal == "auto":
         algorithm = replace(algorithm, proposal=_default_proposal(algorithm, hamiltonian))
+    if algorithm.site_flips == "auto":
+        is_pinned = algorithm.channel == "real" and real_fields_pin(settings)
+        algorithm = replace(algorithm, site_flips=_SITE_FLIPS if is_pinned else 0)
+    elif algorithm.site_flips and algorithm.beta is None:
+        raise InputError(
+            "algorithm.site_flips changes the particle number, which the ground state fixes. "
+            "Remove it."
+        )
     if algorithm.block == "auto":
         orbitals = orbital_count(settings)
         algorithm = replace(algorithm, block=8 if orbitals < 400 else 16)

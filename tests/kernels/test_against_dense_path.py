@@ -44,6 +44,7 @@ def random_tables(seed):
         "stabilizer": pick("lu", "qr"),
         "interval": pick(1, 2, 3, 5, 8, 40),
         "block": pick(1, 2, 3, 5, 8, 64),
+        "site_flips": 0,
     }
     bridge = {
         "kind": pick("none", "density", "hopping", "evolution", "all-pairs", "all-pairs", "custom"),

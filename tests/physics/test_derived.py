@@ -59,3 +59,14 @@ def test_target_density(tables, tmp_path):
 def test_proposals(name, proposal, tmp_path):
     results = simulate(varied(GROUND[name], algorithm={"proposal": proposal}), tmp_path)
     assert_exact(results, solution_of(GROUND[name]))
+
+
+@pytest.mark.parametrize(("mu", "bridge"), [(-3.2, "all-pairs"), (-2.9, "evolution")])
+def test_site_flips_reach_every_number_of_cold_quartets(mu, bridge, tmp_path):
+    """Local updates alone stay with one quartet, at a density of 2."""
+    tables = system(grid("chain", [2], ["open"]), beta=4.0, U=-2.0, flavors=4, mu=mu)
+    exact = solve(tables).observables
+    found = simulate(varied(tables, bridge={"kind": bridge}), tmp_path, sweeps=4096).observables
+    for name in ("energy", "density", "double_occupancy"):
+        assert found[name].error < 0.05 * abs(exact[name])
+        assert abs(found[name].mean - exact[name]) < SIGMAS * found[name].error, name

@@ -25,7 +25,7 @@ def small_chain(kind="all-pairs", length="projection", run=None, **algorithm):
 @pytest.mark.parametrize("length", ["projection", "beta"])
 @pytest.mark.parametrize("kind", BRIDGES)
 def test_stopping_and_restoring_changes_no_bit(kind, length, channel):
-    whole = small_chain(kind, length, channel=channel)
+    whole = small_chain(kind, length, channel=channel, site_flips=2 if length == "beta" else 0)
     state, parts = whole.state(), []
     expected = whole.advance(40)
     for sweeps in (0, 1, 2, 4, 1, 9, 23):

@@ -32,6 +32,7 @@ REFUSALS = [
     (f"{PAIR}; lattice.onsite=[0,1]", "model.U = 4.0 is repulsive and lattice.onsite"),
     ("lattice.kind='triangular'", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
     ("algorithm.interval=4000; algorithm.projection=400", "algorithm.interval = 4000 is so long"),
+    ("algorithm.site_flips=1", "algorithm.site_flips changes the particle number"),
     ("model.t2=0.1", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
     ("lattice.size=[3,3]; lattice.boundary=['open','open']", "lattice.size gives 9 sites"),
     ("model.flavors=3", "model.flavors = 3 is odd"),

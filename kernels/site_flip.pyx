@@ -1,0 +1,66 @@
+"""A global move at finite temperature: negate one site's field on every slice.
+
+Real fields trap a cold path in one sector of particle number, since a local update would have to
+break a bound state's world line. This move adds or removes a whole line at once.
+"""
+
+from libc.math cimport log
+
+from .linalg cimport overlap
+from .matrix cimport copy
+
+
+cdef class SiteFlipper:
+    """Makes `attempts` proposals per call, with the bridge's term in place."""
+
+    def __init__(self, Path path, int attempts):
+        cdef int rows = path.trial.rows, orbitals = path.trial.columns
+        self._arena, self._path, self._attempts = Arena(path.trial.parts == 2), path, attempts
+        self._near = self._arena.zeros(rows, orbitals)
+        self._linked = self._arena.zeros(rows, orbitals)
+        self._overlap = self._arena.zeros(orbitals, orbitals)
+
+    def log_determinant(self):
+        return self._log_determinant()
+
+    cdef void flip(self, bitgen_t* rng) noexcept nogil:
+        """Between two sweeps."""
+        cdef int _, site
+        cdef bint changed = False
+        cdef double log_odds, proposed, present = self._log_determinant()
+        for _ in range(self._attempts):
+            site = <int>(rng.next_double(rng.state) * self._path.sites)
+            log_odds = self._negate(site)
+            proposed = self._log_determinant()
+            log_odds += self._path.table.flavors * (proposed - present)
+            if log(rng.next_double(rng.state)) < log_odds:
+                present, changed = proposed, True
+            else:
+                self._negate(site)
+        if changed:
+            self._path.refresh(0, self._path.slices)
+
+    cdef double _negate(self, int site) noexcept nogil:
+        """Return the logarithm of the change in the fields' own weights."""
+        cdef int index, old, count = self._path.table.count
+        cdef double log_odds = 0
+        for index in range(self._path.slices):
+            old = self._path.slice_fields(index)[site]
+            self._path.slice_fields(index)[site] = count - 1 - old
+            log_odds += log(self._path.table.odds[old * count + count - 1 - old])
+        return log_odds
+
+    cdef double _log_determinant(self) noexcept nogil:
+        """log |det| of one flavor, over the whole path."""
+        cdef int segment, index
+        cdef double total = 0
+        copy(self._path.trial, self._near)
+        for segment in range(self._path.segments):
+            for index in range(self._path.bounds[segment], self._path.bounds[segment + 1]):
+                self._path.link(index, self._near, self._linked, False)
+                self._path.scale(index, self._linked, False)
+                self._near, self._linked = self._linked, self._near
+            total += self._path.stabilizer.rebase(self._near)
+        self._path.link(self._path.slices, self._near, self._linked, False)
+        overlap(self._path.trial, self._linked, self._overlap)
+        return total + self._path.stabilizer.invert(self._overlap)
