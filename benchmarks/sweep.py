@@ -2,8 +2,8 @@
 
     python -m benchmarks.sweep [--alf ALF.out] [--only TEXT]
 
-Both programs measure at one slice, without a bridge. They take turns for several rounds, and each
-keeps its best time. ALF gets the fastest of its channels and hopping modes for every row.
+Both programs measure at one slice, with no bridge and no global moves. They take turns for several
+rounds, and each keeps its best time. ALF gets the fastest of its channels and hopping modes.
 """
 
 import argparse
@@ -11,12 +11,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import alf
 from benchmarks.harness import Tables, merged, print_table
 from benchmarks.timing import dgemm_rate, hardware, settled_chain, sweep_seconds
 from dqmc_mpi import sampling
 
-ONE_MEASUREMENT = {"bridge": {"kind": "none", "window": 0}}
+ONE_MEASUREMENT = {"bridge": {"kind": "none", "window": 0}, "algorithm": {"site_flips": 0}}
 PAPER_BRIDGE = {"bridge": {"kind": "density", "window": 0}}
 
 
@@ -90,9 +92,11 @@ def bridge_row(length: int, channel: str, rounds: int) -> list[str]:
     """Many short turns, since the differences are smaller than a machine's drift."""
     tables = merged(lattice(length), {"algorithm": {"channel": channel, "interval": 20}})
     chains = [settled_chain(tables, bridge) for bridge in (ONE_MEASUREMENT, PAPER_BRIDGE, {})]
-    turns = [[sweep_seconds(chain, 0.02, 2) for chain in chains] for _ in range(10 * rounds)]
-    plain, *bridged = map(min, zip(*turns, strict=True))
-    return [f"{length}x{length}", channel, *(f"{time / plain - 1:+.1%}" for time in bridged)]
+    turns = np.array(
+        [[sweep_seconds(chain, 0.02, 2) for chain in chains] for _ in range(20 * rounds)]
+    )
+    ratios = np.median(turns[:, 1:] / turns[:, :1], axis=0)
+    return [f"{length}x{length}", channel, *(f"{ratio - 1:+.1%}" for ratio in ratios)]
 
 
 def _milliseconds(seconds: float) -> str:
