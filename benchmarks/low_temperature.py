@@ -17,7 +17,7 @@ from dqmc_mpi.sampling import Chain, Simulation, diagnostics
 SYSTEM: Tables = {
     "lattice": {"size": [8, 8]},
     "model": {"U": 8.0},
-    "algorithm": {"beta": 40.0, "dtau": 0.05},
+    "algorithm": {"beta": 40.0, "dtau": 0.05, "site_flips": 0},
 }
 CAREFUL: Tables = {"algorithm": {"stabilizer": "qr", "interval": 1}}
 

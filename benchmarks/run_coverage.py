@@ -1,8 +1,8 @@
 """How often the 95.45% interval of a short run holds the exact value of a small cluster.
 
-Run `python -m benchmarks.run_coverage ground`, or `thermal`. It prints the coverage in
-percent, and then the median width of the intervals. A withheld interval counts as a miss. The
-samples are kept, so the same command resumes.
+Run `python -m benchmarks.run_coverage CLUSTER`. It prints the coverage in percent, and then the
+median width of the intervals. A withheld interval counts as a miss. The samples are kept, so the
+same command resumes.
 """
 
 import argparse
@@ -37,8 +37,9 @@ class Sampler:
 
 
 def sampler_tables(channel: str, **bridge: object) -> Tables:
-    """One proposal for all, so that only the channel and the bridge differ."""
-    return {"algorithm": {"channel": channel, "proposal": "metropolis"}, "bridge": bridge}
+    """The same updates for all, so that only the channel and the bridge differ."""
+    updates = {"proposal": "metropolis", "site_flips": 0}
+    return {"algorithm": {"channel": channel, **updates}, "bridge": bridge}
 
 
 CLUSTERS: dict[str, Tables] = {
@@ -52,6 +53,12 @@ CLUSTERS: dict[str, Tables] = {
         "model": {"U": -4.0},
         "algorithm": {"dtau": 0.1, "beta": 4.0},
         "measure": {"max_tau": 1.0},
+    },
+    # The coldest state for which real fields are the default.
+    "warm": {
+        "lattice": {"kind": "chain", "size": [6]},
+        "model": {"U": 6.0},
+        "algorithm": {"dtau": 0.1, "beta": 2.0},
     },
 }
 SAMPLERS = {
@@ -80,6 +87,7 @@ SAMPLERS = {
         ),
         Sampler({}, 400, {"default": "auto"}),
     ],
+    "warm": [Sampler({}, 400, {"default": "auto"})],
 }
 
 

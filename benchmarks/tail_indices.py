@@ -19,7 +19,7 @@ _CONSTANT = 1e-8  # a smaller error is rounding, as in the density of a half-fil
 _LIGHT = 10  # larger fits only measure how closely the samples crowd against their bound
 _THERMAL: Tables = {
     "model": {"U": -4.0},
-    "algorithm": {"dtau": 0.1, "beta": 4.0},
+    "algorithm": {"dtau": 0.1, "beta": 4.0, "site_flips": 0},
     "measure": {"max_tau": 1.0},
 }
 _DISTANT: Tables = {

@@ -47,7 +47,12 @@ class System:
         return {
             "lattice": {"kind": self.lattice, "size": [*self.size], "boundary": [*self.boundary]},
             "model": {"U": self.U, "flavors": self.flavors, **filling},
-            "algorithm": {path: self.length, "dtau": [*self.steps], "channel": self.channel},
+            "algorithm": {
+                path: self.length,
+                "dtau": [*self.steps],
+                "channel": self.channel,
+                "site_flips": 0,
+            },
             "run": {"sweeps": round(self.sweeps * scale), "warmup": self.warmup, "seed": seed},
         }
 
