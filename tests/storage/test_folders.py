@@ -1,5 +1,6 @@
 """An input meets a folder that already holds something."""
 
+import fcntl
 import json
 import shutil
 
@@ -33,6 +34,18 @@ def test_other_physics_is_refused_by_name(folder, changes, message):
         dqmc_mpi.run(tiny(**changes), output=folder)
     assert message in str(caught.value)
     assert snapshot(folder) == before
+
+
+def test_a_lock_on_the_hdf5_file_stops_neither_reading_nor_extending(folder):
+    """On network file systems HDF5's lock fails, or outlives its job."""
+    first = dqmc_mpi.load(folder)
+    sweeps = first.input["run"]["sweeps"]
+    with (folder / "results.h5").open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert dqmc_mpi.load(folder).observables == first.observables
+        dqmc_mpi.run(tiny(run={"sweeps": 2 * sweeps}), output=folder)
+    energy = dqmc_mpi.load(folder).observables["energy"]
+    assert energy.samples == 2 * first.observables["energy"].samples
 
 
 def test_the_same_run_said_in_other_words_is_only_reread(folder):
