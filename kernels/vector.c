@@ -9,12 +9,13 @@
 #define QUOTE(a) QUOTE_(a)
 #define NAME(name) JOIN(name, VARIANT)
 #define INLINE static inline __attribute__((always_inline)) TARGET
-#define UNROLLED _Pragma("GCC unroll 12")
 
 #ifdef __clang__
+#define UNROLLED _Pragma("clang loop unroll(full)")
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #define BROADCAST(a, lane) ((a)[lane] - (Vector){0})
 #else
+#define UNROLLED _Pragma("GCC unroll 12")
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Bits){__VA_ARGS__})
 #define BROADCAST(a, lane) __builtin_shuffle(a, (Bits){0} + (lane))
 #endif
