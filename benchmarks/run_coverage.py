@@ -60,6 +60,16 @@ CLUSTERS: dict[str, Tables] = {
         "model": {"U": 6.0},
         "algorithm": {"dtau": 0.1, "beta": 2.0},
     },
+    "strong": {
+        "lattice": {"kind": "chain", "size": [6]},
+        "model": {"U": 8.0},
+        "algorithm": {"dtau": 0.1, "projection": 16.0},
+    },
+    "su4": {
+        "lattice": {"kind": "chain", "size": [6]},
+        "model": {"U": -1.5, "flavors": 4, "particles": 1},
+        "algorithm": {"dtau": 0.1, "projection": 16.0},
+    },
 }
 SAMPLERS = {
     "ground": [
@@ -87,7 +97,7 @@ SAMPLERS = {
         ),
         Sampler({}, 400, {"default": "auto"}),
     ],
-    "warm": [Sampler({}, 400, {"default": "auto"})],
+    **{name: [Sampler({}, 400, {"default": "auto"})] for name in ("warm", "strong", "su4")},
 }
 
 
