@@ -56,7 +56,7 @@ def unbridged(settings: Settings) -> Simulation:
     settings = replace(
         settings,
         # A sweep can be retraced flip by flip only if flips are its only moves.
-        algorithm=replace(settings.algorithm, shifts=False),
+        algorithm=replace(settings.algorithm, shifts=False, site_flips=0),
         bridge=BridgeSettings(kind="none", window=0.0),
         measure=MeasureSettings(),
     )
@@ -104,8 +104,8 @@ def _sign(determinant: Determinant, couplings: Array) -> bool:
         raise InputError(
             "one flavor's determinant is complex in this model, so it has no sign to follow: its "
             'zeros are not walls that a flip crosses. Set algorithm.channel = "real", with real '
-            'hopping (no twist in lattice.boundary) and a real trial state. "complex", which is '
-            "the default with algorithm.beta or measure.max_tau, needs half filling on a "
+            'hopping (no twist in lattice.boundary) and a real trial state. "complex", which '
+            '"auto" can choose with algorithm.beta or measure.max_tau, needs half filling on a '
             "bipartite lattice and the default trial state."
         )
     return phase.real > 0

@@ -102,6 +102,11 @@ def test_only_flips_move_the_searched_path():
     assert Chain(simulation, 0, 0).kernels.path.bridge is None
 
 
+def test_a_cold_search_makes_no_site_flips():
+    cold = {"projection": None, "beta": 8.0, "channel": "real"}
+    assert simulate(tiny(algorithm=cold)).settings.algorithm.site_flips == 0
+
+
 def test_partners_are_the_nearest_and_the_farthest_site():
     node = find_node(simulate(tables("complex")))
     x, y = divmod(node.site, 2)
