@@ -68,6 +68,8 @@ def inputs(preset: Preset) -> dict[str, Input]:
     square = _system(preset.square, "square", "complex", U=4.0)
     bridged = _system(preset.bridged_square, "square", "complex", U=4.0)
     honeycomb = _system(preset.honeycomb, "honeycomb", "complex", U=_HONEYCOMB_U)
+    for system in (square, bridged, honeycomb):  # the figures in docs/paper.md use these updates
+        system["algorithm"]["proposal"] = "metropolis"
     strong = _system(preset.comparison, "square", "complex", U=-8.0)
     costly = _system(preset.sub_mc, "square", "complex", U=-8.0)
     quarter = preset.su4.length**2 // 4
