@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dqmc_mpi import sampling, stats
+from dqmc_mpi.cli.tables import rounded
 from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.settings import Settings
 
@@ -57,6 +58,10 @@ def estimate(
     return stats.combine(
         summaries, method=method, alpha=observable.tail_index, skew=observable.skew
     )
+
+
+def quoted(value: float, error: float) -> str:
+    return f"{rounded(value, error)} ± {rounded(error, error)}" if error else f"{value:.6f}"
 
 
 def print_row(cells: Iterable[object]) -> None:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.stats import norm
 
-from benchmarks.paper.drawing import Page, draw_density, draw_tail, local_values, quoted
+from benchmarks.harness import quoted
+from benchmarks.paper.drawing import Page, draw_density, draw_tail, local_values
 from benchmarks.paper.tail_coefficient import tail_coefficient
 from dqmc_mpi import Results, stats
 from dqmc_mpi.cli.figures.distributions import bin_lengths, bin_means, draw_collapse

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from dqmc_mpi import Results, stats
 from dqmc_mpi.cli.figures.style import DATA, Array
-from dqmc_mpi.cli.tables import rounded
 
 
 class Page(NamedTuple):
@@ -18,10 +17,6 @@ class Page(NamedTuple):
     figure: Figure
     rows: list[list[str]]
     headings: Sequence[str] = ("quantity", "paper", "ours")
-
-
-def quoted(value: float, error: float) -> str:
-    return f"{rounded(value, error)} ± {rounded(error, error)}"
 
 
 def local_values(results: Results, observable: str) -> list[Array]:

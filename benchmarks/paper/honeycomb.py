@@ -8,7 +8,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from benchmarks.paper.drawing import Page, draw_tail, local_values, quoted
+from benchmarks.harness import quoted
+from benchmarks.paper.drawing import Page, draw_tail, local_values
 from benchmarks.paper.tail_coefficient import tail_coefficient
 from dqmc_mpi import Results, ScanResults
 from dqmc_mpi.cli.figures.nodes import draw_cut

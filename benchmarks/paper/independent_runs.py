@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from benchmarks.paper.drawing import Page, draw_density, quoted
+from benchmarks.harness import quoted
+from benchmarks.paper.drawing import Page, draw_density
 from dqmc_mpi import Results, stats
 from dqmc_mpi.cli.figures.distributions import bin_means
 from dqmc_mpi.cli.figures.intervals import draw_intervals

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from benchmarks.paper.drawing import Page, quoted
+from benchmarks.harness import quoted
+from benchmarks.paper.drawing import Page
 from dqmc_mpi import Results, ScanResults
 from dqmc_mpi.cli.figures.style import GUIDE, legend, panels, tidy_log_ticks
 

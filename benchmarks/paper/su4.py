@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from benchmarks.paper.drawing import Page, draw_tail, local_values, quoted
+from benchmarks.harness import quoted
+from benchmarks.paper.drawing import Page, draw_tail, local_values
 from dqmc_mpi import ScanResults, stats
 from dqmc_mpi.cli.figures.intervals import draw_intervals
 from dqmc_mpi.cli.figures.style import DATA, FIT, legend, panels

@@ -12,17 +12,12 @@ import zlib
 from pathlib import Path
 
 import dqmc_mpi
-from benchmarks.harness import print_heading, print_row
+from benchmarks.harness import print_heading, print_row, quoted
 from benchmarks.published.comparison import deviation, our_value, published_values
 from benchmarks.published.systems import SYSTEMS, System
-from dqmc_mpi.cli.tables import rounded
 from dqmc_mpi.parallel.world import World
 
 _LIMIT = 3.0
-
-
-def quoted(value: float, error: float) -> str:
-    return f"{rounded(value, error)} ± {rounded(error, error)}" if error else f"{value:.6f}"
 
 
 def report(systems: list[System], output: Path) -> list[float]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dqmc_mpi.analysis.continuation import BY_MOMENTUM, Curve, curve_names, curves
+from dqmc_mpi.cli.output import writing_to
 from dqmc_mpi.errors import InputError
 from dqmc_mpi.storage.export import FORMATS
 from dqmc_mpi.storage.results import Results, ScanResults, load
@@ -112,14 +113,10 @@ def _at_momenta(named: list[Curve], wanted: list[str]) -> list[Curve]:
 
 
 def _write(folder: Path, files: Mapping[str, str]) -> None:
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
             (folder / name).write_text(text, encoding="ascii")
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {folder}: {error.strerror}. Choose another folder with --output."
-        ) from None
 
 
 def _warnings(chosen: list[Curve]) -> list[str]:

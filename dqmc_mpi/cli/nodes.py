@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from dqmc_mpi import __version__
 from dqmc_mpi.cli.options import add_input_arguments
+from dqmc_mpi.cli.output import writing_to
 from dqmc_mpi.cli.tables import text_table
 from dqmc_mpi.errors import InputError
 from dqmc_mpi.parallel.preparation import resolve_study
@@ -64,13 +65,9 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _require_writable(folder: Path) -> None:
     """Tried before the search, without leaving a folder behind if that finds nothing."""
-    try:
+    with writing_to(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=existing).close()
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {folder}: {error.strerror}. Choose another folder with --output."
-        ) from None
 
 
 def _report(node: Node, settings: Settings) -> str:

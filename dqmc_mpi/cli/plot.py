@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from dqmc_mpi.cli import sources
+from dqmc_mpi.cli.output import writing_to
 from dqmc_mpi.cli.reanalysis import analyze_scan
 from dqmc_mpi.errors import InputError
 from dqmc_mpi.model.lattice import Lattice
@@ -116,13 +117,9 @@ def _save(pages: Iterable[tuple[str, "Figure"]], folder: Path, suffix: str) -> I
             stem += "_"
         taken.add(stem.lower())
         path = folder / f"{stem}.{suffix}"
-        try:
+        with writing_to(path):
             folder.mkdir(parents=True, exist_ok=True)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing")
                 figure.savefig(path, dpi=110)
-        except OSError as error:
-            raise InputError(
-                f"cannot write {path}: {error.strerror}. Choose another folder with --output."
-            ) from error
         yield path

@@ -35,10 +35,13 @@ class Hamiltonian:
         """K minus the part of mu that the symmetric form of the interaction leaves over."""
         return self.hopping - (mu - self.neutral_mu) * np.eye(self.lattice.sites)
 
-    def energy_scale(self, mu: float) -> float:
+    def band_edge(self, mu: float | None) -> float:
+        """A bound on the levels of `one_body`. A mu not yet tuned counts as the symmetric one."""
+        return float(abs(self.one_body(self.symmetric_mu if mu is None else mu)).sum(axis=1).max())
+
+    def energy_scale(self, mu: float | None) -> float:
         """About the rate in imaginary time at which the scales of a state spread."""
-        band = 2 * abs(self.one_body(mu)).sum(axis=1).max()
-        return float(band + abs(self.interaction) * self.flavors / 4)
+        return 2 * self.band_edge(mu) + abs(self.interaction) * self.flavors / 4
 
     def require_sign_free_hopping(self) -> None:
         if not self.repulsive or self.particle_hole_signs is not None:

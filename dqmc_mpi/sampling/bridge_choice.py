@@ -119,8 +119,7 @@ def _check_strength(bridge: BridgeSettings, settings: Settings, hamiltonian: Ham
     if bridge.kind == "density":
         limit = math.pi
     elif bridge.kind == "evolution" or bridge.kind in APPROXIMATE:
-        mu = hamiltonian.symmetric_mu if settings.model.mu is None else settings.model.mu
-        band = abs(hamiltonian.one_body(mu)).sum(axis=1).max()
+        band = hamiltonian.band_edge(settings.model.mu)
         energy = (band + abs(settings.model.U)) * hamiltonian.lattice.sites * hamiltonian.flavors
         limit = min(1.0, 4 * _LARGEST_EXPONENT / max(energy, 1))
     else:

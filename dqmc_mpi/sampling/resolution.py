@@ -137,9 +137,8 @@ def _resolve_shifts(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmSe
 
 def _check_time_step(settings: Settings, hamiltonian: Hamiltonian) -> None:
     model, dtau = settings.model, settings.algorithm.dtau
-    one_body = hamiltonian.one_body(hamiltonian.symmetric_mu if model.mu is None else model.mu)
     strength = dtau * abs(model.U) / 2
-    too_large = not max(dtau * abs(one_body).sum(axis=1).max(), strength) < _LARGEST_STEP_EXPONENT
+    too_large = not max(dtau * hamiltonian.band_edge(model.mu), strength) < _LARGEST_STEP_EXPONENT
     if not too_large:
         imaginary = settings.algorithm.channel == "complex"
         with np.errstate(all="ignore"):
@@ -153,12 +152,11 @@ def _check_time_step(settings: Settings, hamiltonian: Hamiltonian) -> None:
 
 
 def _check_interval(settings: Settings, hamiltonian: Hamiltonian) -> None:
-    interval, mu = settings.algorithm.interval, settings.model.mu
+    interval = settings.algorithm.interval
     if interval == "auto":
         return
     span = min(interval * settings.algorithm.dtau, path_length(settings))
-    scale = hamiltonian.energy_scale(hamiltonian.symmetric_mu if mu is None else mu)
-    if span * scale > _LARGEST_INTERVAL_EXPONENT:
+    if span * hamiltonian.energy_scale(settings.model.mu) > _LARGEST_INTERVAL_EXPONENT:
         raise InputError(
             f"algorithm.interval = {interval} is so long that the states would overflow between "
             'two stabilizations. Use "auto".'

@@ -1,5 +1,7 @@
 """What the chains of one point share: the model's matrices, the bridge and the observables."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dqmc_mpi._kernels.hopping import Propagator
@@ -35,10 +37,7 @@ class Simulation:
         )
         one_body = self.hamiltonian.one_body(number(model.mu))
         self.energy_scale = self.hamiltonian.energy_scale(number(model.mu))
-        self.step, self.half_step, self.back_step = (
-            Propagator(lattice.sites, factored_exponential(one_body, tau, lattice))
-            for tau in (dtau, dtau / 2, -dtau)
-        )
+        self.step, self.half_step = self._propagator(dtau), self._propagator(dtau / 2)
         define_bridge = EXACT_BRIDGES.get(settings.bridge.kind)
         self.bridge = define_bridge(settings, self.hamiltonian) if define_bridge else None
         end_state = self._end_state(exponential(one_body, -dtau / 2))
@@ -56,6 +55,16 @@ class Simulation:
         self.warnings = tuple(cautions(settings, self.hamiltonian))
         if settings.algorithm.shifts is True and self.translations is None:
             self.warnings += (_IDLE_SHIFTS,)
+
+    @cached_property
+    def back_step(self) -> Propagator:
+        """Only a thermal sweep needs it."""
+        return self._propagator(-self.settings.algorithm.dtau)
+
+    def _propagator(self, tau: float) -> Propagator:
+        lattice = self.hamiltonian.lattice
+        one_body = self.hamiltonian.one_body(number(self.settings.model.mu))
+        return Propagator(lattice.sites, factored_exponential(one_body, tau, lattice))
 
     def _end_state(self, undo_half_step: Array) -> Array:
         """The kernels put a whole hopping step on every boundary, also at the two ends."""
