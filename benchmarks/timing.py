@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.linalg.blas import dgemm
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -19,7 +20,8 @@ def settled_chain(
     *inputs: Tables, seconds: float = 0.3, sweeps: int = _SETTLING_SWEEPS
 ) -> sampling.Chain:
     """A chain that measures in every sweep, some `sweeps` and `seconds` after its random start."""
-    settings = settings_from({"run": {"warmup": 0}}, *inputs)
+    settings = settings_from(*inputs)
+    settings = replace(settings, run=replace(settings.run, warmup=0))  # keeps the control variates
     with threadpool_limits(1):
         chain = sampling.Chain(sampling.Simulation(settings), 0, 0)
     sweep_seconds(chain, seconds, sweeps)

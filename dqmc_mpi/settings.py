@@ -85,6 +85,7 @@ class BridgeSettings(_Section, frozen=True):
 class MeasureSettings(_Section, frozen=True):
     max_tau: NonNegative = 0.0
     tau_step: Auto | Positive = "auto"
+    controls: Auto | bool = "auto"
 
 
 class RunSettings(_Section, frozen=True):

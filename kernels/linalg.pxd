@@ -25,6 +25,12 @@ cdef extern from "vector.h" nogil:
     ctypedef void (*AdjointRoutine)(
         const double*, int, int, Py_ssize_t, double*, Py_ssize_t
     ) noexcept nogil
+    ctypedef void (*DiagonalRoutine)(
+        const double*, const double*, int, int, Py_ssize_t, double*
+    ) noexcept nogil
+    ctypedef double (*LagRoutine)(
+        const double*, const double*, int, int, Py_ssize_t, double, int
+    ) noexcept nogil
     ctypedef unsigned (*FlipRoutine)(double*, Py_ssize_t, const Flips*) noexcept nogil
     ctypedef unsigned (*NarrowRoutine)(
         const double*, const double*, double*, const Flips*
@@ -40,10 +46,12 @@ cdef extern from "vector.h" nogil:
         ScaleRoutine scale_rows[2]
         EliminateRoutine eliminate[2]
         AdjointRoutine adjoint[2]
+        DiagonalRoutine diagonal[2]
         FlipRoutine flip[2]
         NarrowRoutine flip_narrow[2]
         MomentRoutine add_products
         SquaresRoutine weighted_squares
+        LagRoutine lagged_sum
 
     void __builtin_prefetch(const void* address, int for_writing, int locality)
 
@@ -96,6 +104,11 @@ cdef inline void overlap(Matrix a, Matrix b, Matrix c) noexcept nogil:
 
 cdef inline void adjoint(Matrix x, Matrix out) noexcept nogil:
     code.adjoint[x.parts - 1](x.data, x.rows, x.columns, x.stride, out.data, out.stride)
+
+
+cdef inline void diagonal(Matrix x, Matrix y, double* out) noexcept nogil:
+    """That of x y^H, for matrices of one stride."""
+    code.diagonal[x.parts - 1](x.data, y.data, x.rows, x.columns * x.parts, x.stride, out)
 
 
 cdef inline void scale_rows(Matrix x, const double* factors, int parts) noexcept nogil:

@@ -38,6 +38,8 @@ typedef struct {
                          double re, double im, int exchange);
     void (*adjoint[2])(const double *x, int rows, int columns, ptrdiff_t stride, double *out,
                        ptrdiff_t out_stride);
+    void (*diagonal[2])(const double *x, const double *y, int rows, int width, ptrdiff_t stride,
+                        double *out);
     /* These two return one bit per accepted flip. */
     unsigned (*flip[2])(double *rho, ptrdiff_t stride, const Flips *);
     unsigned (*flip_narrow[2])(const double *near, const double *far, double *inverse,
@@ -45,6 +47,8 @@ typedef struct {
     void (*add_products)(ptrdiff_t length, const double *x, const double *y, double *sum_x,
                          double *sum_y, double *sum_xx, double *sum_yy, double *sum_xy);
     double (*weighted_squares)(int width, const double *weights, const double *x);
+    double (*lagged_sum)(const double *x, const double *y, int rows, int width, ptrdiff_t stride,
+                         double decay, int simultaneous);
 } VectorCode;
 
 /* The index-th fastest code that this processor can run, or NULL past the last. */

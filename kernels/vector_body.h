@@ -36,6 +36,7 @@ typedef int64_t Bits __attribute__((vector_size(8 * LANES)));
 #include "vector_gauss.h"
 #include "vector_product.h"
 #include "vector_rows.h"
+#include "vector_sums.h"
 #include "vector_flips.h"
 
 #define KIND(type, routine, kind, parameters, ...)       \
@@ -55,6 +56,9 @@ BOTH_KINDS(void, eliminate,
            x, m, n, s, i, j, re, im, swap)
 BOTH_KINDS(void, adjoint, (const double *x, int m, int n, ptrdiff_t s, double *out, ptrdiff_t t),
            x, m, n, s, out, t)
+BOTH_KINDS(void, diagonal,
+           (const double *x, const double *y, int m, int n, ptrdiff_t s, double *out),
+           x, y, m, n, s, out)
 BOTH_KINDS(unsigned, flip, (double *rho, ptrdiff_t s, const Flips *f), rho, s, f)
 BOTH_KINDS(unsigned, flip_narrow,
            (const double *near, const double *far, double *a, const Flips *f), near, far, a, f)
@@ -65,10 +69,12 @@ static const VectorCode NAME(code) = {
     {NAME(scale_rows_real), NAME(scale_rows_complex)},
     {NAME(eliminate_real), NAME(eliminate_complex)},
     {NAME(adjoint_real), NAME(adjoint_complex)},
+    {NAME(diagonal_real), NAME(diagonal_complex)},
     {NAME(flip_real), NAME(flip_complex)},
     {NAME(flip_narrow_real), NAME(flip_narrow_complex)},
     NAME(add_products),
     NAME(weighted_squares),
+    NAME(lagged_sum),
 };
 
 #undef VARIANT

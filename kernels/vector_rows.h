@@ -1,4 +1,4 @@
-/* Row operations, transposition and elementwise sums. Part of vector_body.h. */
+/* Row operations and transposition. Part of vector_body.h. */
 
 INLINE void NAME(scale_rows)(double *x, int rows, int width, ptrdiff_t stride,
                              const double *factors, const int is_complex) {
@@ -74,26 +74,4 @@ INLINE void NAME(adjoint)(const double *x, int rows, int columns, ptrdiff_t stri
                     AT(out + (column + i) * out_stride + (row << is_complex)) =
                         is_complex ? FLIP(tile[i], SIGN_BITS(1)) : tile[i];
         }
-}
-
-static TARGET void NAME(add_products)(ptrdiff_t length, const double *x, const double *y,
-                                      double *sum_x, double *sum_y, double *sum_xx,
-                                      double *sum_yy, double *sum_xy) {
-    for (ptrdiff_t j = 0; j < length; j += LANES) {
-        const Vector first = AT(x + j), second = AT(y + j);
-        AT(sum_x + j) += first;
-        AT(sum_y + j) += second;
-        AT(sum_xx + j) += first * first;
-        AT(sum_yy + j) += second * second;
-        AT(sum_xy + j) += first * second;
-    }
-}
-
-static TARGET double NAME(weighted_squares)(int width, const double *weights, const double *x) {
-    Vector sums = {0};
-    for (int j = 0; j < width; j += LANES) sums += AT(weights + j) * AT(x + j) * AT(x + j);
-    double total = 0;
-    UNROLLED for (int lane = 0; lane < LANES / 2; lane++)
-        total += sums[lane] + sums[lane + LANES / 2];
-    return total;
 }

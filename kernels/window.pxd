@@ -1,5 +1,6 @@
 from numpy.random cimport bitgen_t
 
+from .controls cimport Controls
 from .displaced cimport Displaced
 from .matrix cimport Arena, Matrix
 from .path cimport Path
@@ -11,6 +12,7 @@ cdef class Window:
     cdef Path _path
     cdef Wick _wick
     cdef Displaced _displaced
+    cdef Controls _controls
     cdef readonly object sums
     cdef readonly double bridge_sum
     cdef double* _sums
@@ -18,13 +20,14 @@ cdef class Window:
     cdef int first, _drawn
     cdef unsigned char* _is_position
     cdef double* _density
-    cdef bint _measuring, _displacing
+    cdef bint _measuring, _displacing, _controlling
     cdef Matrix _near, _linked, _inverse, _half_near, _half_far, _solved, _adjoint
-    cdef Matrix _rho, _rho_adjoint
+    cdef Matrix _paired, _paired_linked, _rho, _rho_adjoint
 
     cdef void visit(self, int segment, Matrix near, bint measuring, bitgen_t* rng) noexcept nogil
     cdef void _walk(self, int segment, bitgen_t* rng) noexcept nogil
     cdef void _enter(self, Matrix far) noexcept nogil
+    cdef void _cross(self, int segment, int index) noexcept nogil
     cdef void _halve(self, Matrix far) noexcept nogil
     cdef void _observe(self, int boundary, Matrix far, bitgen_t* rng) noexcept nogil
     cdef void _measure(self) noexcept nogil

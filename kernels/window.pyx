@@ -17,12 +17,13 @@ cdef class Window:
     """
 
     def __init__(
-        self, Path path, Wick wick, int classes, int first, positions, Displaced displaced
+        self, Path path, Wick wick, int classes, int first, positions, Displaced displaced,
+        Controls controls,
     ):
         cdef Arena arena = Arena(path.trial.parts == 2)
         cdef int sites = path.sites, rows = path.trial.rows, orbitals = path.trial.columns
         self._arena, self._path, self._wick, self._displaced = arena, path, wick, displaced
-        self.first = first
+        self._controls, self.first = controls, first
         self._is_position = <unsigned char*>arena.keep(
             np.isin(np.arange(path.slices + 1), positions), np.uint8
         )
@@ -33,6 +34,8 @@ cdef class Window:
         self._half_near, self._half_far = arena.zeros(rows, orbitals), arena.zeros(rows, orbitals)
         self._inverse = arena.zeros(orbitals, orbitals)
         self._solved, self._adjoint = arena.zeros(sites, orbitals), arena.zeros(orbitals, sites)
+        self._paired = arena.zeros(sites, orbitals)
+        self._paired_linked = arena.zeros(sites, orbitals)
         self._rho, self._rho_adjoint = arena.zeros(sites, sites), arena.zeros(sites, sites)
 
     cdef void visit(self, int segment, Matrix near, bint measuring, bitgen_t* rng) noexcept nogil:
@@ -40,7 +43,10 @@ cdef class Window:
         if self._path.bridge is None and not measuring:
             return
         self._measuring, self._displacing = measuring, measuring and self._displaced is not None
+        self._controlling = measuring and self._controls is not None
         self.bridge_sum, self._drawn = 0, -1
+        if self._controlling:
+            self._controls.start()
         if self._displacing:
             self._displaced.start()
         cdef int removed = self._path.position
@@ -50,6 +56,8 @@ cdef class Window:
         self._walk(segment, rng)
         self._path.position = self._drawn
         self._path.refresh(segment, self._drawn)
+        if self._controlling:
+            self._controls.finish()
         if measuring:
             memset(self._sums, 0, self._size)
             self._wick.flush(self._sums)
@@ -64,12 +72,7 @@ cdef class Window:
                 return
             for boundary in range(self._path.bounds[segment], self._path.bounds[segment + 1]):
                 self._observe(boundary, self._path.far(segment, boundary), rng)
-                if boundary > self._path.bounds[segment]:  # `_enter` has done the first link
-                    self._path.link(boundary, self._near, self._linked, False)
-                self._path.scale(boundary, self._linked, False)
-                self._near, self._linked = self._linked, self._near
-                if self._displacing and self._displaced.running():
-                    self._displaced.advance(boundary)
+                self._cross(segment, boundary)
             segment += 1
             if self._path.bounds[segment] == last:
                 self._observe(last, self._path.checkpoints[segment], rng)
@@ -80,12 +83,27 @@ cdef class Window:
             self._path.stabilizer.rebase(self._near)
 
     cdef void _enter(self, Matrix far) noexcept nogil:
-        """Take up the bases of a new segment. The inverse overlap holds all through it."""
+        """Take up the bases of a new segment. The inverse overlap holds all through it, so its
+        product with the near state is propagated like a state: rho = paired far^H."""
         self._path.step.apply(self._near, self._linked, self._path.scratch)
         self._path.invert_overlap(far, self._linked, self._inverse)
+        multiply(row_range(self._near, 0, self._path.sites), self._inverse, self._paired)
         if self._displacing and self._displaced.running():
             self._halve(far)
             self._displaced.resume(self._half_near, self._inverse, self._half_far)
+
+    cdef void _cross(self, int segment, int index) noexcept nogil:
+        if index > self._path.bounds[segment]:  # `_enter` has done the first link
+            self._path.step.apply(self._near, self._linked, self._path.scratch)
+        self._path.step.apply(self._paired, self._paired_linked, self._path.scratch)
+        if self._controlling:
+            self._controls.add(index, self._paired_linked, self._path.far(segment, index))
+        self._path.scale(index, self._linked, False)
+        self._path.scale(index, self._paired_linked, False)
+        self._near, self._linked = self._linked, self._near
+        self._paired, self._paired_linked = self._paired_linked, self._paired
+        if self._displacing and self._displaced.running():
+            self._displaced.advance(index)
 
     cdef void _halve(self, Matrix far) noexcept nogil:
         self._path.half_step.apply(self._near, self._half_near, self._path.scratch)
@@ -100,8 +118,13 @@ cdef class Window:
         cdef bint is_displaced = self._displacing and self._displaced.wants(boundary)
         if not (is_position or is_displaced):
             return
-        self._halve(far)
-        multiply(row_range(self._half_near, 0, sites), self._inverse, self._solved)
+        if is_displaced:
+            self._halve(far)
+        else:
+            self._path.half_step.apply(
+                row_range(far, 0, sites), self._half_far, self._path.scratch
+            )
+        self._path.half_step.apply(self._paired, self._solved, self._path.scratch)
         adjoint(row_range(self._half_far, 0, sites), self._adjoint)
         multiply(self._solved, self._adjoint, self._rho)
         for site in range(sites):

@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 
+from dqmc_mpi._kernels.controls import Controls
 from dqmc_mpi._kernels.displaced import Displaced
 from dqmc_mpi._kernels.path import Path
 from dqmc_mpi._kernels.wick import Wick
@@ -16,4 +17,5 @@ class Window:
         first: int,
         positions: Sequence[int],
         displaced: Displaced | None,
+        controls: Controls | None,
     ) -> None: ...

@@ -105,11 +105,8 @@ def _shortened(requested: Settings, settings: Settings) -> Settings:
 
 def _without_pilot(settings: Settings) -> Settings:
     """Any calibration will do for timing."""
-    settings = replace(settings, run=replace(settings.run, warmup=0, chains=1, seed=0))
-    if not sampling.needs_calibration(settings):
-        return settings
-    if settings.model.density is not None:
+    if settings.model.density is not None and sampling.needs_calibration(settings):
         settings = sampling.resolve(replace(settings, model=replace(settings.model, density=None)))
     if sampling.needs_calibration(settings):
         settings = replace(settings, bridge=replace(settings.bridge, reference_energy=0.0))
-    return settings
+    return replace(settings, run=replace(settings.run, warmup=0, chains=1, seed=0))

@@ -31,7 +31,7 @@ class _Pilot:
 
     def __init__(self, settings: Settings, point: int, interrupted: Callable[[], bool]) -> None:
         self._settings = resolve(
-            replace(settings, bridge=BridgeSettings(), measure=MeasureSettings())
+            replace(settings, bridge=BridgeSettings(), measure=MeasureSettings(controls=False))
         )
         self._point, self._interrupted = point, interrupted
         self._state: dict[str, Array] | None = None

@@ -10,6 +10,7 @@ from dqmc_mpi.sampling.bins import DISPLACED_PLANES, Bins
 from dqmc_mpi.sampling.costs import bin_width
 from dqmc_mpi.sampling.kernel_setup import assemble
 from dqmc_mpi.sampling.monitor import Monitor
+from dqmc_mpi.sampling.regression import Regression
 from dqmc_mpi.sampling.simulation import Simulation
 
 
@@ -37,35 +38,57 @@ class Chain:
         self._bins = Bins(settings.run.bins, bin_width(settings))
         self._monitor = Monitor.started(settings, simulation.energy_scale)
         self._planned = False
+        self._regression = None
+        if self.kernels.controls is not None:
+            self._regression = Regression(
+                self.kernels.controls.sums.size, self.kernels.window.sums.size, settings.run.warmup
+            )
 
     def advance(self, sweeps: int) -> Array:
         """Do that many sweeps; return the row of `simulation.columns` of each measured one."""
-        warmup, sweeper = self.simulation.settings.run.warmup, self.kernels.sweeper
-        unmeasured = min(sweeps, max(0, warmup - self.sweeps_done))
+        unmeasured = min(sweeps, max(0, self.simulation.settings.run.warmup - self.sweeps_done))
         rows = np.empty((sweeps - unmeasured, len(self.simulation.columns)))
-        proposals = self.kernels.path.fields.size
+        regression, proposals = self._regression, self.kernels.path.fields.size
         for count in range(-unmeasured, len(rows)):
-            if not self._planned:
-                self.kernels.path.plan(self.simulation.timeline.bounds(int(self._monitor.interval)))
-            gap = sweeper.sweep(count >= 0)
-            if not math.isfinite(gap):
-                raise FloatingPointError(
-                    "a sweep overflowed between two stabilizations; shorten algorithm.interval"
-                )
-            self.sweeps_done += 1
-            self._planned = not self._monitor.adapt(gap, self.sweeps_done)
+            learning = regression is not None and regression.learns_at(self.sweeps_done + 1)
+            gap = self._sweep(measuring=learning or count >= 0)
+            if learning or count >= 0:
+                weight, sample = self._equal_time_sample(learning)
             if count >= 0:
-                self._monitor.record(gap, sweeper.accepted / proposals)
-                self._collect(rows[count])
+                self._monitor.record(gap, self.kernels.sweeper.accepted / proposals)
+                self._collect(weight, sample, rows[count])
+            if regression is not None:
+                regression.refit_if_due(self.sweeps_done)
         return rows
 
-    def _collect(self, row: Array) -> None:
+    def _sweep(self, measuring: bool) -> float:
+        if not self._planned:
+            self.kernels.path.plan(self.simulation.timeline.bounds(int(self._monitor.interval)))
+        gap = self.kernels.sweeper.sweep(measuring)
+        if not math.isfinite(gap):
+            raise FloatingPointError(
+                "a sweep overflowed between two stabilizations; shorten algorithm.interval"
+            )
+        self.sweeps_done += 1
+        self._planned = not self._monitor.adapt(gap, self.sweeps_done)
+        return gap
+
+    def _equal_time_sample(self, learning: bool) -> tuple[float, Array]:
         """O_loc and Lambda_loc are each averaged over the window, and only then divided."""
-        window, displaced = self.kernels.window, self.kernels.displaced
-        line, scalars = self.simulation.timeline, self.simulation.scalars
-        end = 1 + len(scalars.projection)
+        window = self.kernels.window
+        weight = len(self.simulation.timeline.positions) / window.bridge_sum
         sample = window.sums.ravel() / window.bridge_sum
-        row[0] = weight = len(line.positions) / window.bridge_sum
+        if self._regression is not None and self.kernels.controls is not None:
+            controls = weight * self.kernels.controls.sums
+            if learning:
+                self._regression.learn(weight, controls, sample)
+            sample -= self._regression.noise(controls)
+        return weight, sample
+
+    def _collect(self, weight: float, sample: Array, row: Array) -> None:
+        line, scalars = self.simulation.timeline, self.simulation.scalars
+        displaced, end = self.kernels.displaced, 1 + len(scalars.projection)
+        row[0] = weight
         np.dot(scalars.projection, sample, out=row[1:end])
         sums = self._bins.next_row()
         sums[0] += weight
@@ -77,7 +100,10 @@ class Chain:
 
     def state(self) -> dict[str, Array]:
         path = self.kernels.path
-        return self._bins.state() | {
+        fitted = {} if self._regression is None else self._regression.state()
+        return {
+            **self._bins.state(),
+            **fitted,
             "fields": path.fields.copy(),
             "term": np.zeros(0, np.int64) if path.bridge is None else path.bridge.choice.copy(),
             "counters": np.array([self.sweeps_done, path.position, path.mirrored]),
@@ -89,6 +115,8 @@ class Chain:
         self.take_path(state)
         self.sweeps_done = int(state["counters"][0])
         self._bins.restore(state)
+        if self._regression is not None:
+            self._regression.restore(state)
 
     def take_path(self, state: Mapping[str, Array]) -> None:
         """Continue from the configuration and the stream in `state`, but not its measurements."""

@@ -7,12 +7,13 @@ from dqmc_mpi._kernels.wick import PLANE_NAMES
 from dqmc_mpi.model.lattice import Lattice, site_count
 from dqmc_mpi.model.separations import class_count
 from dqmc_mpi.sampling.bins import DISPLACED_PLANES
+from dqmc_mpi.sampling.controls import CONTROL_COUNT, slice_weights
 from dqmc_mpi.sampling.monitor import LONGEST_INTERVAL
 from dqmc_mpi.sampling.timeline import timeline
 from dqmc_mpi.settings import Settings
 
 _INTERVAL_RANGE = (0.4, 2.0)  # in imaginary time; the memory peaks at one of the two ends
-_WORK_STATES = 12
+_WORK_STATES = 14
 _WORK_SQUARES = 7  # N x N matrices of the window and of Wick's theorem
 _DISPLACED_SQUARES = 16
 _DRESSING_SQUARES = 7
@@ -33,7 +34,12 @@ def bin_width(settings: Settings) -> int:
 
 def state_bytes(settings: Settings) -> int:
     fields = timeline(settings).slices * site_count(settings.lattice)
-    return fields + 8 * settings.run.bins * bin_width(settings)
+    doubles = settings.run.bins * bin_width(settings)
+    if settings.measure.controls is True:  # the moments and the coefficients of their fit
+        doubles += (
+            (2 * CONTROL_COUNT + 1) * class_count(Lattice(settings.lattice)) * len(PLANE_NAMES)
+        )
+    return fields + 8 * doubles
 
 
 def chain_bytes(settings: Settings) -> int:
@@ -54,6 +60,8 @@ def chain_bytes(settings: Settings) -> int:
     columns = states * state + squares * lattice.sites
     doubles = _parts(settings) * lattice.sites * columns + _MODEL_SQUARES * lattice.sites**2
     doubles += _SCALARS * class_count(lattice) * len(PLANE_NAMES)
+    if settings.measure.controls is True:
+        doubles += lattice.sites * (lattice.sites + 4 * len(slice_weights(settings)))
     return 8 * doubles + state_bytes(settings)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqmc_mpi._kernels.bridge import Bridge
+from dqmc_mpi._kernels.controls import Controls
 from dqmc_mpi._kernels.displaced import Displaced
 from dqmc_mpi._kernels.exact_bridge import ExactBridge
 from dqmc_mpi._kernels.fields import FieldTable
@@ -19,6 +20,7 @@ from dqmc_mpi._kernels.wick import Wick
 from dqmc_mpi._kernels.window import Window
 from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.sampling.bridges import APPROXIMATE
+from dqmc_mpi.sampling.controls import control_kernel
 from dqmc_mpi.sampling.original_bridge import original_bridge
 from dqmc_mpi.sampling.simulation import Simulation
 from dqmc_mpi.sampling.timeline import number
@@ -29,6 +31,7 @@ class Kernels:
     path: Path
     window: Window
     displaced: Displaced | None
+    controls: Controls | None
     sweeper: Sweeper
 
 
@@ -66,16 +69,23 @@ def assemble(simulation: Simulation, fields: Array, generator: np.random.SFC64) 
         )
     classes = simulation.classes
     wick = _wick(simulation, classes.index, classes.phases)
-    window = Window(path, wick, classes.count, line.margin, line.positions, displaced)
+    controls = None
+    if simulation.settings.measure.controls is True:
+        controls = control_kernel(
+            path, simulation.settings, simulation.hamiltonian, simulation.fields
+        )
+    window = Window(path, wick, classes.count, line.margin, line.positions, displaced, controls)
     block = min(int(number(algorithm.block)), path.sites)
     updater = Updater(table, orbitals, block, simulation.is_complex)
     if algorithm.beta is not None:
         attempts = int(number(algorithm.site_flips))
         flipper = SiteFlipper(path, attempts) if attempts else None
         sweeper = ThermalSweeper(path, updater, window, flipper, generator, simulation.back_step)
-        return Kernels(path, window, displaced, sweeper)
+        return Kernels(path, window, displaced, controls, sweeper)
     shifter = None if simulation.translations is None else Shifter(path, simulation.translations)
-    return Kernels(path, window, displaced, Sweeper(path, updater, window, shifter, generator))
+    return Kernels(
+        path, window, displaced, controls, Sweeper(path, updater, window, shifter, generator)
+    )
 
 
 def _bridge(simulation: Simulation, generator: np.random.SFC64) -> Bridge | None:

@@ -16,7 +16,8 @@ from dqmc_mpi.sampling.bridge_choice import resolve_bridge
 from dqmc_mpi.sampling.bridges import EXACT_BRIDGES
 from dqmc_mpi.sampling.channel import real_fields_pin, resolve_channel
 from dqmc_mpi.sampling.costs import orbital_count
-from dqmc_mpi.sampling.timeline import number, path_length, whole_steps
+from dqmc_mpi.sampling.regression import SHORTEST_WARMUP
+from dqmc_mpi.sampling.timeline import number, path_length, timeline, whole_steps
 from dqmc_mpi.settings import AlgorithmSettings, MeasureSettings, Settings
 
 MAX_SLICES = 1_000_000
@@ -47,11 +48,12 @@ def resolve(settings: Settings) -> Settings:
     _check_interval(settings, hamiltonian)
     _check_trial(settings)
     settings = replace(settings, bridge=resolve_bridge(settings, hamiltonian))
-    return replace(
+    settings = replace(
         settings,
         algorithm=_resolve_shifts(settings, hamiltonian),
         measure=_resolve_measure(settings),
     )
+    return replace(settings, measure=_resolve_controls(settings))
 
 
 def _steps(key: str, span: float, dtau: float) -> int:
@@ -190,3 +192,23 @@ def _resolve_measure(settings: Settings) -> MeasureSettings:
             f'{measure.max_tau}. Change one of them, or use "auto".'
         )
     return measure
+
+
+def _resolve_controls(settings: Settings) -> MeasureSettings:
+    needs = {
+        'bridge.kind = "all-pairs", which bounds them': settings.bridge.kind == "all-pairs",
+        "a bridge.window with several positions": len(timeline(settings).positions) > 1,
+        f"run.warmup of at least {SHORTEST_WARMUP}, for their fit": (
+            settings.run.warmup >= SHORTEST_WARMUP
+        ),
+        "an interaction": settings.model.U != 0,
+    }
+    missing = [need for need, is_met in needs.items() if not is_met]
+    if settings.measure.controls == "auto":
+        return replace(settings.measure, controls=not missing)
+    if settings.measure.controls and missing:
+        raise InputError(
+            f"measure.controls = true asks for control variates, which need {missing[0]}. "
+            'Change that, or set the key to "auto".'
+        )
+    return settings.measure

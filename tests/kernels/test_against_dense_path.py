@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from building import assert_close, chain_of, input_rows, lattice, random_matrix, set_fields
-from dense_path import DensePath, displaced_sums, replay_sweep, window_sums
+from dense_path import DensePath, control_sums, displaced_sums, replay_sweep, window_sums
 
 from dqmc_mpi._kernels import linalg
 from dqmc_mpi.sampling.bins import DISPLACED_PLANES
@@ -67,7 +67,7 @@ def random_tables(seed):
             "max_tau": pick(0, 1, 2, slices // stride) * stride / 16,
             "tau_step": stride / 16,
         },
-        "run": {"seed": seed},
+        "run": {"seed": seed, "warmup": 50},
     }
 
 
@@ -82,6 +82,8 @@ def check_measurements(chain):
     sums, bridge_sum = window_sums(reference)
     assert_close(kernels.window.sums, sums)
     assert kernels.window.bridge_sum == pytest.approx(bridge_sum, rel=1e-10)
+    if kernels.controls is not None:
+        assert_close(kernels.controls.sums, control_sums(reference))
     if kernels.displaced is not None:
         kept = np.s_[..., :DISPLACED_PLANES]
         assert_close(kernels.displaced.sums[kept], displaced_sums(reference)[kept])
@@ -131,6 +133,20 @@ def test_every_route_of_whole_blocks(route, particles, block, proposal, channel)
         bridge={"kind": "none"},
     )
     check_updates(chain)
+
+
+@CHANNELS
+@pytest.mark.parametrize("particles", [3, 13, None], ids=lambda count: count or "thermal")
+def test_every_route_of_the_controls(route, particles, channel):
+    chain = chain_of(
+        lattice=lattice("square", 7, 3, boundary=["open", 0.2 if particles == 3 else "periodic"]),
+        model={"U": -4} | ({"particles": particles} if particles else {}),
+        algorithm={"dtau": 0.1, "channel": channel, "projection" if particles else "beta": 2.5},
+        measure={"controls": True},
+        run={"warmup": 50},
+    )
+    chain.advance(1)
+    check_measurements(chain)
 
 
 def test_select_returns_the_former_choice():

@@ -106,6 +106,18 @@ def test_displaced_sum_over_all_configurations_is_exact(system, thermal):
 
 
 @pytest.mark.parametrize("thermal", [False, True], ids=["projected", "thermal"])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_controls_sum_to_zero_over_all_configurations(system, thermal):
+    tables = tiny_tables(system, "all-pairs", thermal, True)
+    chain = chain_of(**tables, measure={"controls": True}, run={"warmup": 50})
+    means, sizes = summed_over_everything(
+        chain, lambda kernels: np.array([kernels.controls.sums, abs(kernels.controls.sums)])
+    )
+    assert sizes.min() > 0.01
+    assert abs(means).max() < 1e-12
+
+
+@pytest.mark.parametrize("thermal", [False, True], ids=["projected", "thermal"])
 @pytest.mark.parametrize("kind", BRIDGES[1:])
 @pytest.mark.parametrize("system", ["repulsive-real", "twisted-complex", "four-attractive"])
 def test_position_and_term_follow_their_weights(system, kind, thermal):

@@ -40,12 +40,27 @@ def test_stopping_and_restoring_changes_no_bit(kind, length, channel):
     np.testing.assert_equal(state, whole.state())
 
 
+def test_the_fit_of_the_controls_survives_a_stop():
+    whole = small_chain(run={"warmup": 50})
+    state, parts = whole.state(), []
+    expected = whole.advance(210)
+    for sweeps in (30, 19, 1, 1, 44, 5, 110):
+        resumed = Chain(whole.simulation, 3, 5)
+        resumed.advance(sweeps % 2 * 60)
+        resumed.restore(state)
+        parts.append(resumed.advance(sweeps))
+        state = resumed.state()
+    assert state["coefficients"].any()
+    assert np.concatenate(parts).tobytes() == expected.tobytes()
+    np.testing.assert_equal(state, whole.state())
+
+
 def test_state_is_a_copy():
-    chain = small_chain()
-    chain.advance(6)
+    chain = small_chain(run={"warmup": 50})
+    chain.advance(56)
     state = chain.state()
     kept = {name: values.copy() for name, values in state.items()}
-    chain.advance(6)
+    chain.advance(56)
     np.testing.assert_equal(state, kept)
 
 
@@ -65,9 +80,10 @@ def test_numerical_options_do_not_steer_the_chain(length):
         assert_close(chain.advance(30), expected)
 
 
-def test_bins_hold_the_same_sums_as_the_series():
-    chain = small_chain()
-    rows, projection = chain.advance(4 + 13), chain.simulation.scalars.projection
+@pytest.mark.parametrize("warmup", [4, 50], ids=["plain", "controlled"])
+def test_bins_hold_the_same_sums_as_the_series(warmup):
+    chain = small_chain(run={"warmup": warmup})
+    rows, projection = chain.advance(warmup + 13), chain.simulation.scalars.projection
     bins = correlation_bins(chain.state())
     expected = np.add.reduceat(rows, [0, 4, 8, 12])
     assert_close(bins[:, 0], expected[:, 0])

@@ -9,6 +9,7 @@ from dqmc_mpi.sampling import needs_calibration, resolve
 
 PAIR = "lattice.kind='custom'; lattice.bonds=[[0,1]]"
 CUSTOM = "bridge.kind='custom'; bridge.terms="
+WANTS_CONTROLS = "measure.controls = true asks for control variates, which need"
 # The input, and the words that the message must begin with.
 REFUSALS = [
     ("lattice.size=[100,100]", "lattice.size = [100, 100] gives more than"),
@@ -79,6 +80,15 @@ REFUSALS = [
     ("measure.max_tau=0.12", "measure.max_tau = 0.12 is not a multiple"),
     ("measure.max_tau=1; measure.tau_step=0.07", "measure.tau_step = 0.07 is not a multiple"),
     ("measure.max_tau=1; measure.tau_step=0.15", "measure.tau_step = 0.15 does not divide"),
+    *(
+        (f"measure.controls=true; {key}", f"{WANTS_CONTROLS} {need}")
+        for key, need in [
+            ("bridge.kind='none'", "bridge.kind"),
+            ("bridge.window=0.1", "a bridge.window"),
+            ("run.warmup=49", "run.warmup"),
+            ("model.U=0", "an interaction"),
+        ]
+    ),
     ("run.bins=3", "run.bins = 3 cannot be merged"),
 ]
 ACCEPTED = [
@@ -163,3 +173,16 @@ def test_automatic_channel(tables, channel):
 )
 def test_automatic_proposal(tables, proposal):
     assert resolve(settings_of(**tables)).algorithm.proposal == proposal
+
+
+@pytest.mark.parametrize(
+    ("text", "controls"),
+    [
+        ("", True),
+        ("algorithm.beta=2", True),
+        ("bridge.kind='density'", False),
+        ("run.warmup=9", False),
+    ],
+)
+def test_automatic_controls(text, controls):
+    assert resolved(text).measure.controls is controls

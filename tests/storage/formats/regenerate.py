@@ -12,7 +12,7 @@ from dqmc_mpi.storage.results import RESULTS_FORMAT
 
 RING = {
     "lattice": {"kind": "chain", "size": [4], "boundary": ["antiperiodic"]},
-    "run": {"sweeps": 12, "warmup": 8, "chains": 1, "seed": 1, "bins": 4},
+    "run": {"sweeps": 12, "warmup": 50, "chains": 1, "seed": 1, "bins": 4},
 }
 INPUTS = {
     "ground-state": RING | {"algorithm": {"dtau": 0.2, "projection": 8.0}},

@@ -1,0 +1,77 @@
+/* Sums of elementwise products. Part of vector_body.h. */
+
+#define FOLD(ZIP, lanes)                                   \
+    UNROLLED for (int i = 0; i < LANES / lanes / 2; i++)   \
+        x[i] = ZIP(x[2 * i], x[2 * i + 1], 0) + ZIP(x[2 * i], x[2 * i + 1], lanes);
+
+/* Lane i of the result is the sum over the lanes of x[i]. */
+INLINE Vector NAME(lane_sums)(Vector x[LANES]) {
+    FOLD(ZIP1, 1)
+#if LANES >= 4
+    FOLD(ZIP2, 2)
+#endif
+#if LANES == 8
+    FOLD(ZIP4, 4)
+#endif
+    return x[0];
+}
+
+INLINE double NAME(total)(Vector sums) {
+    double total = 0;
+    UNROLLED for (int lane = 0; lane < LANES / 2; lane++)
+        total += sums[lane] + sums[lane + LANES / 2];
+    return total;
+}
+
+/* The diagonal of x y^H. The padding of the rows must be zero. */
+INLINE void NAME(diagonal)(const double *x, const double *y, int rows, int width, ptrdiff_t stride,
+                           double *out, const int is_complex) {
+    const int side = LANES >> is_complex;
+    for (int row = 0; row < rows; row += side, out += LANES) {
+        Vector sums[LANES] = {{0}};
+        for (int j = 0; j < width; j += LANES)
+            UNROLLED for (int i = 0; i < side; i++) {
+                const ptrdiff_t at = (row + i < rows ? row + i : row) * stride + j;
+                sums[i << is_complex] += AT(x + at) * AT(y + at);
+                if (is_complex) sums[2 * i + 1] += AT(x + at) * TIMES_I(AT(y + at));
+            }
+        AT(out) = NAME(lane_sums)(sums);
+    }
+}
+
+/* (1 - decay) times the sum of decay^(|k - l| - 1) x[k] . y[l] over the rows k != l. With
+ * `simultaneous` the rows k = l count as well, like adjacent ones. */
+static TARGET double NAME(lagged_sum)(const double *x, const double *y, int rows, int width,
+                                      ptrdiff_t stride, double decay, int simultaneous) {
+    Vector x_later = {0}, y_later = {0}, together = {0};
+    for (int j = 0; j < width; j += LANES) {
+        Vector x_past = {0}, y_past = {0};
+        for (ptrdiff_t at = j; at < rows * stride; at += stride) {
+            x_later += AT(x + at) * y_past;
+            y_later += AT(y + at) * x_past;
+            together += AT(x + at) * AT(y + at);
+            x_past = decay * x_past + AT(x + at);
+            y_past = decay * y_past + AT(y + at);
+        }
+    }
+    return (1 - decay) * NAME(total)(x_later + y_later + (double)simultaneous * together);
+}
+
+static TARGET void NAME(add_products)(ptrdiff_t length, const double *x, const double *y,
+                                      double *sum_x, double *sum_y, double *sum_xx,
+                                      double *sum_yy, double *sum_xy) {
+    for (ptrdiff_t j = 0; j < length; j += LANES) {
+        const Vector first = AT(x + j), second = AT(y + j);
+        AT(sum_x + j) += first;
+        AT(sum_y + j) += second;
+        AT(sum_xx + j) += first * first;
+        AT(sum_yy + j) += second * second;
+        AT(sum_xy + j) += first * second;
+    }
+}
+
+static TARGET double NAME(weighted_squares)(int width, const double *weights, const double *x) {
+    Vector sums = {0};
+    for (int j = 0; j < width; j += LANES) sums += AT(weights + j) * AT(x + j) * AT(x + j);
+    return NAME(total)(sums);
+}
