@@ -1,9 +1,13 @@
+from .linalg cimport Pairing
 from .matrix cimport Arena, Matrix
 
 
 cdef struct Block:
     Matrix matrix
-    int stage
+    const double* folded  # the matrix as a Fold takes it, or NULL
+    Pairing source_pairs, target_pairs  # in rows of the block
+    bint opens_pass  # it reads what the blocks before it wrote, and writes elsewhere
+    bint in_place
     int first  # the block acts on the rows first, first + step, ...
     int step
     int count  # and likewise from first + spacing, first + 2 spacing, ...
@@ -14,7 +18,7 @@ cdef class Propagator:
     cdef Arena _arena
     cdef Block* _blocks
     cdef int _block_count
-    cdef int _stage_count
+    cdef int _pass_count
     cdef int _sites
 
     cdef void apply(self, Matrix source, Matrix target, Matrix scratch) noexcept nogil

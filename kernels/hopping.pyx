@@ -1,9 +1,13 @@
 """exp(-tau K) as a product of block-diagonal stages: Kronecker, Fourier or dense."""
 
+from itertools import product
+
 import numpy as np
 
-from .linalg cimport multiply, multiply_each
+from .linalg cimport MOST_PAIRS, Fold, code, multiply_each
 from .matrix cimport copy, row_range, to_array
+
+_ROUNDING = 1e-14
 
 
 cdef class Propagator:
@@ -12,22 +16,34 @@ cdef class Propagator:
     def __init__(self, int sites, stages):
         self._arena = Arena(False)
         self._sites = sites
-        self._stage_count = len(stages)
         self._blocks = <Block*>self._arena.reserve(sum(map(len, stages)) * sizeof(Block))
-        cdef Block* block = self._blocks
-        for stage, blocks in enumerate(stages):
-            previous = None
+        cdef Block* block
+        cdef int index, start
+        for blocks in stages:
+            start, previous = self._block_count, None
             for first, step, matrix in blocks:
+                block = self._blocks + self._block_count
                 if matrix is previous and _extend(block - 1, first):
                     continue
                 if matrix is previous:  # one copy stays in the cache
-                    block.matrix = (block - 1).matrix
+                    block[0] = block[-1]
                 else:
-                    block.matrix = self._arena.load(matrix, 1 + np.iscomplexobj(matrix))
-                block.stage, block.first, block.step, block.count = stage, first, step, 1
+                    _load(block, matrix, self._arena)
+                block.first, block.step, block.count, block.spacing = first, step, 1, 0
                 previous = matrix
-                block += 1
-        self._block_count = block - self._blocks
+                self._block_count += 1
+            # A folded stage works in place, which spares the cache a third state.
+            in_place = start > 0
+            for index in range(start, self._block_count):
+                in_place &= self._blocks[index].folded != NULL
+            for index in range(start, self._block_count):
+                self._blocks[index].in_place = in_place
+            self._blocks[start].opens_pass = start > 0 and not in_place
+            self._pass_count += not in_place
+
+    @property
+    def is_folded(self):
+        return all(self._blocks[index].folded != NULL for index in range(self._block_count))
 
     def applied(self, state):
         cdef Arena arena = Arena(np.iscomplexobj(state))
@@ -37,29 +53,72 @@ cdef class Propagator:
 
     cdef void apply(self, Matrix source, Matrix target, Matrix scratch) noexcept nogil:
         """Rows past the lattice sites are the frozen rows of a thermal state, and are copied."""
-        cdef int index, stage = 0, frozen = source.rows - self._sites
+        cdef int index, frozen = source.rows - self._sites
         cdef Block* block
         if frozen:
             copy(row_range(source, self._sites, frozen), row_range(target, self._sites, frozen))
-        if self._stage_count % 2 == 0:  # alternate so that the last stage writes the target
+        if self._pass_count % 2 == 0:  # alternate so that the last pass writes the target
             target, scratch = scratch, target
         for index in range(self._block_count):
             block = &self._blocks[index]
-            if block.stage != stage:
-                stage = block.stage
+            if block.opens_pass:
                 source, target, scratch = target, scratch, target
-            _apply_block(block, source, target)
+            _apply_block(block, target if block.in_place else source, target)
 
 
 cdef inline void _apply_block(Block* block, Matrix source, Matrix target) noexcept nogil:
-    cdef Matrix rows = _rows_of(source, block)
+    cdef Matrix b = _rows_of(source, block), c = _rows_of(target, block)
+    cdef int count = block.count
+    cdef Fold f
     if block.spacing == 1:  # neighboring rows form one long row
-        rows.columns += (block.count - 1) * source.stride // source.parts
-        multiply(block.matrix, rows, _rows_of(target, block))
-    else:
-        multiply_each(
-            block.matrix, rows, _rows_of(target, block), block.count, block.spacing * source.stride
-        )
+        b.columns += (count - 1) * source.stride >> (source.parts - 1)
+        count = 1
+    if block.folded == NULL:
+        multiply_each(block.matrix, b, c, count, block.spacing * source.stride)
+        return
+    f.a, f.b, f.c = block.folded, b.data, c.data
+    f.b_pairs = _in_doubles(block.source_pairs, b.stride)
+    f.c_pairs = _in_doubles(block.target_pairs, c.stride)
+    f.pairs, f.width = b.rows // 2, b.columns * b.parts
+    f.repeats, f.next = count - 1, block.spacing * source.stride
+    code.fold(&f)
+
+
+cdef inline Pairing _in_doubles(Pairing rows, Py_ssize_t stride) noexcept nogil:
+    return Pairing(rows.step * stride, rows.partner * stride, rows.partner_step * stride)
+
+
+cdef int _load(Block* block, matrix, Arena arena) except -1:
+    block.matrix = arena.load(matrix, 1 + np.iscomplexobj(matrix))
+    folding = _folding(matrix)
+    if folding:
+        source, target, entries = folding
+        block.source_pairs = Pairing(source[0], source[1], source[2])
+        block.target_pairs = Pairing(target[0], target[1], target[2])
+        block.folded = <double*>arena.keep(entries, float)
+    return 0
+
+
+def _folding(matrix):
+    """The pairings of the source and of the target, and the entries, of a Fold; or None.
+
+    Rows pair with their mirror images, as sites do, or with their neighbors, as momenta do.
+    """
+    size = len(matrix)
+    if np.iscomplexobj(matrix) or size % 2 or size > 2 * MOST_PAIRS:
+        return None
+    pairs = np.arange(size // 2)
+    rows = {
+        (step, partner, partner_step): np.array([step * pairs, partner + partner_step * pairs])
+        for step, partner, partner_step in [(1, size - 1, -1), (2, 1, 2)]
+    }
+    for source, target in product(rows, repeat=2):
+        # Axes (side of the target's pair, side of the source's, source pair, target pair).
+        parts = matrix[rows[target][:, None, None, :], rows[source][None, :, :, None]]
+        if abs(parts - parts[::-1, ::-1]).max() <= _ROUNDING * abs(matrix).max():
+            same, other = parts[0, 0] + parts[1, 1], parts[0, 1] + parts[1, 0]
+            return source, target, np.stack([same + other, same - other], axis=-1) / 4
+    return None
 
 
 cdef bint _extend(Block* block, int first) noexcept:

@@ -10,14 +10,27 @@ cdef extern from "vector.h" nogil:
         Py_ssize_t next
         int rows, width, depth, conjugate, accumulate, repeats
 
+    ctypedef struct Pairing:
+        Py_ssize_t step, partner, partner_step
+
+    ctypedef struct Fold:
+        const double* a
+        const double* b
+        double* c
+        Pairing b_pairs, c_pairs
+        Py_ssize_t next
+        int pairs, width, repeats
+
     enum:
         FLIP_BLOCK
+        MOST_PAIRS
 
     ctypedef struct Flips:
         double changes[FLIP_BLOCK][2]
         double thresholds[FLIP_BLOCK]
 
     ctypedef void (*ProductRoutine)(const Product*) noexcept nogil
+    ctypedef void (*FoldRoutine)(const Fold*) noexcept nogil
     ctypedef void (*ScaleRoutine)(double*, int, int, Py_ssize_t, const double*) noexcept nogil
     ctypedef void (*EliminateRoutine)(
         double*, int, int, Py_ssize_t, int, int, double, double, int
@@ -43,6 +56,7 @@ cdef extern from "vector.h" nogil:
     ctypedef struct VectorCode:
         const char* name
         ProductRoutine product[2]
+        FoldRoutine fold
         ScaleRoutine scale_rows[2]
         EliminateRoutine eliminate[2]
         AdjointRoutine adjoint[2]

@@ -20,6 +20,11 @@
 #define BROADCAST(a, lane) __builtin_shuffle(a, (Bits){0} + (lane))
 #endif
 
+/* Of the next tile. The last two share their rows evenly: a low one would wait for its own sums. */
+static inline int next_height(int left, int most) {
+    return left >= 2 * most ? most : left > most ? (left + 1) / 2 : left;
+}
+
 #define VARIANT portable
 #define TARGET
 #define LANES 2

@@ -21,7 +21,24 @@ typedef struct {
     ptrdiff_t next; /* each this much further on in b and c */
 } Product;
 
-enum { FLIP_BLOCK = 8 };
+/* Pair k consists of the rows at k * step and at partner + k * partner_step. */
+typedef struct {
+    ptrdiff_t step, partner, partner_step;
+} Pairing;
+
+/* c = a b for a real a that takes the sums of pairs of rows to sums, and their differences to
+ * differences. That halves the multiplications. c may be b. */
+typedef struct {
+    const double *a; /* axes (pair of b, pair of c, sum or difference) */
+    const double *b;
+    double *c;
+    Pairing b_pairs, c_pairs;
+    int pairs, width;
+    int repeats; /* as in Product */
+    ptrdiff_t next;
+} Fold;
+
+enum { FLIP_BLOCK = 8, MOST_PAIRS = 64 };
 
 /* A flip multiplies its site by 1 + change, and is accepted if |1 + change rho|^2 > threshold. */
 typedef struct {
@@ -33,6 +50,7 @@ typedef struct {
 typedef struct {
     const char *name;
     void (*product[2])(const Product *);
+    void (*fold)(const Fold *);
     void (*scale_rows[2])(double *x, int rows, int width, ptrdiff_t stride, const double *factors);
     void (*eliminate[2])(double *x, int rows, int width, ptrdiff_t stride, int row, int column,
                          double re, double im, int exchange);

@@ -35,6 +35,7 @@ typedef int64_t Bits __attribute__((vector_size(8 * LANES)));
 
 #include "vector_gauss.h"
 #include "vector_product.h"
+#include "vector_fold.h"
 #include "vector_rows.h"
 #include "vector_sums.h"
 #include "vector_flips.h"
@@ -66,6 +67,7 @@ BOTH_KINDS(unsigned, flip_narrow,
 static const VectorCode NAME(code) = {
     QUOTE(VARIANT),
     {NAME(product_real), NAME(product_complex)},
+    NAME(fold),
     {NAME(scale_rows_real), NAME(scale_rows_complex)},
     {NAME(eliminate_real), NAME(eliminate_complex)},
     {NAME(adjoint_real), NAME(adjoint_complex)},

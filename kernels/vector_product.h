@@ -47,9 +47,7 @@ INLINE void NAME(tile)(const Product *p, int row, int column, const int rows, co
 
 INLINE void NAME(panel)(const Product *p, int column, const int vectors, const int is_complex) {
     for (int row = 0, height; row < p->rows; row += height) {
-        /* The last two tiles share their rows evenly: a low one would wait for its own sums. */
-        const int left = p->rows - row;
-        height = left >= 2 * TILE_ROWS ? TILE_ROWS : left > TILE_ROWS ? (left + 1) / 2 : left;
+        height = next_height(p->rows - row, TILE_ROWS);
         switch (height) {
             TILE_CASE(1) TILE_CASE(2) TILE_CASE(3) TILE_CASE(4)
             TILE_CASE(5) TILE_CASE(6) TILE_CASE(7) TILE_CASE(8)

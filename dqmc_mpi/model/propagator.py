@@ -60,19 +60,16 @@ def _kronecker(matrix: Array, tau: float, shape: tuple[int, ...]) -> Stages | No
 
 
 def _fourier(matrix: Array, tau: float, length: int, twist: float) -> Stages | None:
-    """Transform along the first axis, if K is translation invariant there.
-
-    A real K keeps real arithmetic: its blocks then join the cosine and the sine of one momentum.
-    """
+    """Transform along the first axis, if K is translation invariant there."""
     inner = len(matrix) // length
     if inner == 1:
         return None
-    waves = np.exp(2j * np.pi * np.outer(np.arange(length) + twist, np.arange(length)) / length)
+    places = np.arange(length) - (length - 1) / 2
+    waves = np.exp(2j * np.pi * np.outer(np.arange(length) + twist, places) / length)
     if np.iscomplexobj(matrix):
         groups = [wave.conj()[None] for wave in waves]
     else:
-        pairs = [np.array([w.real, w.imag]) for w in waves[: int(length / 2 - twist) + 1]]
-        groups = [pair[np.linalg.norm(pair, axis=1) > 1e-6] for pair in pairs]
+        groups = _real_groups(waves[: int(length / 2 - twist) + 1])
     transform = np.vstack(groups)
     if transform.shape != (length, length):
         return None
@@ -92,3 +89,16 @@ def _fourier(matrix: Array, tau: float, length: int, twist: float) -> Stages | N
     if abs(rest).max() > _ROUNDING * abs(matrix).max():
         return None
     return [_along_axis(transform, 1, inner), blocks, _along_axis(transform.conj().T, 1, inner)]
+
+
+def _real_groups(waves: Array) -> list[Array]:
+    """Keep real arithmetic: a group spans the cosine and the sine of one momentum.
+
+    Its two rows are mirror images of each other, which lets the kernel fold all three stages. So
+    the momenta 0 and pi, with one real wave each, share a group.
+    """
+    pairs = [np.array([wave.real, wave.imag]) for wave in waves]
+    groups = [pair[np.linalg.norm(pair, axis=1) > 1e-6] for pair in pairs]
+    if len(groups) > 1 and len(groups[0]) == len(groups[-1]) == 1:
+        groups = [np.vstack([groups[0], groups[-1]]), *groups[1:-1]]
+    return [np.array([[1, 1], [1, -1]]) @ group if len(group) == 2 else group for group in groups]

@@ -128,3 +128,13 @@ def test_large_lattices_are_factored_where_that_is_exact(cells, model, factored)
     stages = factored_exponential(hopping, 0.05, built)
     assert (len(stages) > 1) == factored
     check_stages(stages, hopping, 0.05)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "antiperiodic"])
+@pytest.mark.parametrize("kind", ["square", "honeycomb", "triangular"])
+@pytest.mark.parametrize("length", [4, 6, 12])
+def test_even_lattices_are_folded_in_every_stage(kind, length, boundary):
+    built, hopping = build(lattice(kind, length, length, boundary=boundary))
+    stages = factored_exponential(hopping, 0.05, built)
+    assert Propagator(built.sites, stages).is_folded
+    check_stages(stages, hopping, 0.05)
