@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import alf
-from benchmarks.harness import Tables, print_table, sample, settings_from
+from benchmarks.harness import Tables, merged, print_table, sample, settings_from
 from benchmarks.timing import hardware, settled_chain, sweep_seconds
 from dqmc_mpi import sampling
 from dqmc_mpi.model.arrays import Array
@@ -28,6 +28,7 @@ PEERS = {
     "ALF, plain vanilla": alf.Options("vanilla", False, 27),
     "ALF, Hubbard, SU(2)": alf.Options("SU(N)", False, 67),
 }
+RESTING_ENDS = {"algorithm": {"end_period": 5}}
 RUNS = 12
 SWEEPS_PER_BIN = 30
 BINS = {4: 30, 8: 7}  # per run of ALF; ours are longer
@@ -103,7 +104,10 @@ def _error(values: Array) -> float:
 
 def rows(length: int, arguments: argparse.Namespace) -> Iterator[list[str]]:
     tables = {"lattice": {"size": [length, length]}}
-    programs: dict[str, Ours | Peer] = {"dqmc_mpi": Ours(tables)}
+    programs: dict[str, Ours | Peer] = {
+        "dqmc_mpi": Ours(tables),
+        "dqmc_mpi, end_period 5": Ours(merged(tables, RESTING_ENDS)),
+    }
     if arguments.alf:
         programs |= {name: Peer(tables, arguments.alf, each) for name, each in PEERS.items()}
     bins = {name: all_bins(each, name, length, arguments.bins) for name, each in programs.items()}
@@ -111,7 +115,7 @@ def rows(length: int, arguments: argparse.Namespace) -> Iterator[list[str]]:
     seconds = dict(zip(programs, np.min(turns, axis=0), strict=True))
     for place, observable in enumerate(OBSERVABLES):
         our_variance, our_error = variance(bins["dqmc_mpi"][:, place])
-        for name, program in programs.items():
+        for name in programs:
             values = bins[name][:, place]
             its_variance, its_error = variance(values)
             ratio = its_variance * seconds[name] / (our_variance * seconds["dqmc_mpi"])
@@ -123,7 +127,7 @@ def rows(length: int, arguments: argparse.Namespace) -> Iterator[list[str]]:
                 f"{values.mean():.3f} ± {_error(values.mean(axis=1)):.3f}",
                 f"{its_variance:.3g} ± {its_error:.0%}",
                 f"{1e3 * seconds[name]:.3g}",
-                f"{ratio:.0f} ± {spread:.0f}" if isinstance(program, Peer) else "",
+                "" if name == "dqmc_mpi" else f"{ratio:.3g} ± {spread:.2g}",
             ]
 
 

@@ -30,10 +30,11 @@ def settled_chain(
 
 def sweep_seconds(chain: sampling.Chain, seconds: float, sweeps: int = 1) -> float:
     """The mean over at least that many `seconds` and `sweeps`, on one thread."""
+    period = chain.simulation.settings.algorithm.end_period  # sweeps differ within it
     with threadpool_limits(1):
         start, done = time.process_time(), 0
         while done < sweeps or time.process_time() - start < seconds:
-            batch = 1 + done // 4
+            batch = period * (1 + done // (4 * period))
             chain.advance(batch)
             done += batch
         return (time.process_time() - start) / done

@@ -48,6 +48,7 @@ class AlgorithmSettings(_Section, frozen=True):
     channel: Channel = "auto"
     trial: Auto | Matrix = "auto"
     proposal: Literal["auto", "metropolis", "heat-bath"] = "auto"
+    end_period: Annotated[int, Meta(ge=1, le=100)] = 1
     shifts: Auto | bool = "auto"
     site_flips: Auto | Annotated[int, Meta(ge=0, le=10_000)] = "auto"
     stabilizer: Literal["lu", "qr"] = "lu"

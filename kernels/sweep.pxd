@@ -17,10 +17,12 @@ cdef class Sweeper:
     cdef bitgen_t* _rng
     cdef Matrix _near, _probe, _near_row, _solved_row, _far_row
     cdef readonly Py_ssize_t accepted
+    cdef int _lowest, _highest  # of the slices that this sweep updates
     cdef double _gap
     cdef double complex _updated
 
     cdef void _sweep(self, bint measuring, bint updating) noexcept nogil
     cdef void _cross(self, int segment, bint comparable, bint updating) noexcept nogil
+    cdef void _pass(self, int segment, bint comparable) noexcept nogil
     cdef void _recompute(self, int boundary, Matrix far, bint comparable) noexcept nogil
     cdef double complex _element(self, Matrix far) noexcept nogil

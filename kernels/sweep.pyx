@@ -24,27 +24,36 @@ cdef class Sweeper:
         self._near_row, self._far_row = arena.zeros(1, orbitals), arena.zeros(1, orbitals)
         self._solved_row = arena.zeros(1, orbitals)
 
-    def sweep(self, bint measuring, bint updating=True):
-        """Return the largest gap between the updated and the recomputed density matrix."""
+    def sweep(self, bint measuring, bint updating=True, int resting=0):
+        """Return the largest gap between the updated and the recomputed density matrix.
+
+        In the ground state, `resting` slices at either end keep their fields.
+        """
+        self._lowest, self._highest = resting, self._path.slices - 1 - resting
         with nogil:
             self._sweep(measuring, updating)
         return self._gap
 
     cdef void _sweep(self, bint measuring, bint updating) noexcept nogil:
         cdef int segment
-        cdef bint comparable
+        cdef bint comparable = False
+        cdef int* bounds = self._path.bounds
         self.accepted, self._gap = 0, 0
         copy(self._path.trial, self._near)
         for segment in range(self._path.segments):
-            comparable = segment > 0
-            if self._path.bounds[segment] == self._window.first:
+            if bounds[segment] == self._window.first:
                 if self._shifter is not None and updating:
                     self._shifter.shift(segment, self._near, self._rng)
                 self._window.visit(segment, self._near, measuring, self._rng)
                 comparable &= self._path.bridge is None
-            self._cross(segment, comparable, updating)
+            if bounds[segment + 1] <= self._lowest or bounds[segment] > self._highest:
+                self._pass(segment, comparable)
+                comparable = False
+            else:
+                self._cross(segment, comparable, updating)
+                comparable = True
             self._path.stabilizer.rebase(self._near)
-        self._recompute(self._path.slices, self._path.trial, True)
+        self._recompute(self._path.slices, self._path.trial, comparable)
         copy(self._near, self._path.checkpoints[self._path.segments])
         self._path.mirror()
 
@@ -63,7 +72,7 @@ cdef class Sweeper:
                 self._recompute(index, far, comparable)
             else:
                 self._path.link(index, near, self._path.linked, False)
-            if updating:
+            if updating and self._lowest <= index <= self._highest:
                 self.accepted += self._updater.update(
                     self._path.linked, far, self._path.far(segment, index + 1),
                     self._path.slice_fields(index), self._rng,
@@ -74,6 +83,20 @@ cdef class Sweeper:
         copy(near, self._near)
         self._path.link(last, near, self._path.linked, False)
         self._updated = self._element(self._path.checkpoints[segment + 1])
+
+    cdef void _pass(self, int segment, bint comparable) noexcept nogil:
+        """`_cross` for a segment that rests, and so needs no far states."""
+        cdef int index
+        cdef Matrix near = self._near
+        if comparable:
+            self._recompute(self._path.bounds[segment], self._path.checkpoints[segment], True)
+        copy(near, self._path.checkpoints[segment])
+        for index in range(self._path.bounds[segment], self._path.bounds[segment + 1]):
+            self._path.link(index, near, self._path.linked, False)
+            near = self._path.linked
+            self._path.scale(index, near, False)
+            self._path.keep_linked(segment, index)
+        copy(near, self._near)
 
     cdef void _recompute(self, int boundary, Matrix far, bint comparable) noexcept nogil:
         """Take the near state across a link, and invert its overlap afresh."""

@@ -70,14 +70,14 @@ def time_sweeps(requested: Settings, seconds: float) -> Trial:
     """Time measured sweeps for about `seconds`, on a shorter path if one sweep is slow."""
     settings = sampling.resolve(requested)
     timed = _shortened(requested, settings)
-    simulation = sampling.Simulation(_without_pilot(timed))
+    simulation = sampling.Simulation(_for_timing(timed))
     chain = sampling.Chain(simulation, 0, 0)
     chain.advance(1)  # The first sweep pays for touching the memory.
     start, sweeps = time.process_time(), 0
     while sweeps < 2 or time.process_time() - start < seconds:
         chain.advance(2)  # One in each direction.
         sweeps += 2
-    scale = sampling.relative_cost(settings) / sampling.relative_cost(timed)
+    scale = sampling.relative_cost(settings) / sampling.relative_cost(simulation.settings)
     sweep_seconds = (time.process_time() - start) / sweeps * scale
     return Trial(sweep_seconds, len(simulation.columns), timed is not settings)
 
@@ -103,8 +103,9 @@ def _shortened(requested: Settings, settings: Settings) -> Settings:
     return settings
 
 
-def _without_pilot(settings: Settings) -> Settings:
-    """Any calibration will do for timing."""
+def _for_timing(settings: Settings) -> Settings:
+    """Any calibration will do, and all sweeps should cost the same."""
+    settings = replace(settings, algorithm=replace(settings.algorithm, end_period=1))
     if settings.model.density is not None and sampling.needs_calibration(settings):
         settings = sampling.resolve(replace(settings, model=replace(settings.model, density=None)))
     if sampling.needs_calibration(settings):

@@ -48,23 +48,32 @@ class Chain:
         """Do that many sweeps; return the row of `simulation.columns` of each measured one."""
         unmeasured = min(sweeps, max(0, self.simulation.settings.run.warmup - self.sweeps_done))
         rows = np.empty((sweeps - unmeasured, len(self.simulation.columns)))
-        regression, proposals = self._regression, self.kernels.path.fields.size
+        regression, (slices, sites) = self._regression, self.kernels.path.fields.shape
         for count in range(-unmeasured, len(rows)):
             learning = regression is not None and regression.learns_at(self.sweeps_done + 1)
-            gap = self._sweep(measuring=learning or count >= 0)
+            resting = self._resting_slices()
+            gap = self._sweep(learning or count >= 0, resting)
             if learning or count >= 0:
                 weight, sample = self._equal_time_sample(learning)
             if count >= 0:
+                proposals = (slices - 2 * resting) * sites
                 self._monitor.record(gap, self.kernels.sweeper.accepted / proposals)
                 self._collect(weight, sample, rows[count])
             if regression is not None:
                 regression.refit_if_due(self.sweeps_done)
         return rows
 
-    def _sweep(self, measuring: bool) -> float:
+    def _resting_slices(self) -> int:
+        """At either end, in the next sweep. A random start must relax everywhere."""
+        settings = self.simulation.settings
+        measured = self.sweeps_done - settings.run.warmup
+        rests = measured > 0 and measured % settings.algorithm.end_period
+        return self.simulation.timeline.end_slices if rests else 0
+
+    def _sweep(self, measuring: bool, resting: int) -> float:
         if not self._planned:
             self.kernels.path.plan(self.simulation.timeline.bounds(int(self._monitor.interval)))
-        gap = self.kernels.sweeper.sweep(measuring)
+        gap = self.kernels.sweeper.sweep(measuring, resting=resting)
         if not math.isfinite(gap):
             raise FloatingPointError(
                 "a sweep overflowed between two stabilizations; shorten algorithm.interval"

@@ -19,6 +19,7 @@ _DISPLACED_SQUARES = 16
 _DRESSING_SQUARES = 7
 _MODEL_SQUARES = 12  # real N x N tables of the Simulation and their copies in the kernels
 _SCALARS = 12
+_RESTING_COST = 0.15  # of a slice that is only propagated, beside one that is updated
 
 
 def orbital_count(settings: Settings) -> int:
@@ -66,7 +67,7 @@ def chain_bytes(settings: Settings) -> int:
 
 
 def relative_cost(settings: Settings) -> float:
-    """Roughly the operations of one sweep; the constant stands for the overhead per site."""
+    """Roughly the operations of a mean sweep; the constant stands for the overhead per site."""
     sites, orbitals, line = (
         site_count(settings.lattice),
         orbital_count(settings),
@@ -75,7 +76,10 @@ def relative_cost(settings: Settings) -> float:
     products = 5 if settings.algorithm.beta is None else 2.5
     per_slice = sites * (products * orbitals * (orbitals + 25) + 800)
     measurements = len(line.positions) + 3 * line.origins * line.times
-    work = line.slices * per_slice + measurements * sites**2 * (3 * orbitals + 200)
+    run, period = settings.run, settings.algorithm.end_period
+    resting = 2 * line.end_slices * (1 - 1 / period) * run.sweeps / (run.warmup + run.sweeps)
+    slices = line.slices - (1 - _RESTING_COST) * resting
+    work = slices * per_slice + measurements * sites**2 * (3 * orbitals + 200)
     return float(work * _parts(settings) ** 2)
 
 

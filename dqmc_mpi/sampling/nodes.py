@@ -56,7 +56,7 @@ def unbridged(settings: Settings) -> Simulation:
     settings = replace(
         settings,
         # A sweep can be retraced flip by flip only if flips are its only moves.
-        algorithm=replace(settings.algorithm, shifts=False, site_flips=0),
+        algorithm=replace(settings.algorithm, shifts=False, site_flips=0, end_period=1),
         bridge=BridgeSettings(kind="none", window=0.0),
         measure=MeasureSettings(),
     )

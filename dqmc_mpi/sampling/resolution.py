@@ -83,6 +83,11 @@ def _resolve_path(settings: Settings) -> AlgorithmSettings:
             "algorithm.projection and algorithm.beta are both set. "
             "Keep projection for the ground state, or beta for finite temperature."
         )
+    if algorithm.end_period > 1:
+        raise InputError(
+            "algorithm.end_period has no meaning at finite temperature, where the path has no "
+            "ends. Remove it."
+        )
     _steps("algorithm.beta", algorithm.beta, algorithm.dtau)
     return algorithm
 

@@ -48,6 +48,11 @@ class Timeline:
         """The slices at either end where nothing is measured."""
         return min(self.positions[0], self.slices - self.positions[-1], self.first_origin)
 
+    @property
+    def end_slices(self) -> int:
+        """Those at either end that may rest. The rest of the margin keeps the window mobile."""
+        return self.margin * 5 // 6
+
     def bounds(self, interval: int) -> Array:
         """Stabilization points at most `interval` apart: symmetric, and at the window's edges."""
         cuts = [

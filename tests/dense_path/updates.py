@@ -5,7 +5,7 @@ import numpy as np
 from dense_path.path import adjoint
 
 
-def replay_sweep(path, position, term, uniform):
+def replay_sweep(path, position, term, uniform, resting):
     """Sweep upward with the numbers from `uniform()`; return the fields, position and term."""
     ensemble, fields = path.ensemble, path.fields.copy()
     near, far = ensemble.start, _far_states(path, position, term)
@@ -21,7 +21,8 @@ def replay_sweep(path, position, term, uniform):
         inner_near = ensemble.propagate(near, path.half_step)
         diagonal = path.simulation.fields.factors[fields[index]]
         inner_far = ensemble.propagate(far[index + 1], adjoint(path.half_step * diagonal))
-        _update_slice(path, ensemble.rho(inner_near, inner_far), fields[index], uniform)
+        if resting <= index < path.length - resting:
+            _update_slice(path, ensemble.rho(inner_near, inner_far), fields[index], uniform)
         near = ensemble.propagate(near, path.slices_of(fields[index]))
     return fields, position, term
 

@@ -6,6 +6,7 @@ from building import assert_close, chain_of, input_rows, lattice, random_matrix,
 from dense_path import DensePath, control_sums, displaced_sums, replay_sweep, window_sums
 
 from dqmc_mpi._kernels import linalg
+from dqmc_mpi._kernels import path as path_kernel
 from dqmc_mpi.sampling.bins import DISPLACED_PLANES
 
 BIPARTITE = [
@@ -89,12 +90,12 @@ def check_measurements(chain):
         assert_close(kernels.displaced.sums[kept], displaced_sums(reference)[kept])
 
 
-def check_updates(chain):
+def check_updates(chain, resting=0):
     path, state, stream = chain.kernels.path, chain.state(), np.random.SFC64()
     stream.state = stream.state | {"state": {"state": state["generator"]}}
     before, term = dense(chain), state["term"][0] if path.bridge else None
     fields, position, term = replay_sweep(
-        before, path.position, term, np.random.Generator(stream).random
+        before, path.position, term, np.random.Generator(stream).random, resting
     )
     chain.advance(1)
     factors = chain.simulation.fields.factors
@@ -112,6 +113,22 @@ def test_random_inputs(seed):
         check_updates(chain)
     for _ in range(2):
         check_measurements(chain)
+
+
+@pytest.mark.parametrize("resident_bytes", [0, 1e9])
+@pytest.mark.parametrize("seed", range(200, 240, 2))
+def test_the_ends_rest_between_full_sweeps(seed, resident_bytes, monkeypatch):
+    monkeypatch.setattr(path_kernel, "RESIDENT_BYTES", resident_bytes)
+    tables = random_tables(seed)
+    tables["algorithm"] |= {"projection": 1.5, "end_period": 3}
+    tables["bridge"]["window"] = seed % 3 / 4
+    tables["run"]["warmup"] = 2
+    chain = chain_of(**tables)
+    ends = chain.simulation.timeline.end_slices
+    assert ends > 2
+    for resting in (0, 0, 0, ends, ends, 0, ends):
+        check_updates(chain, resting)
+    check_measurements(chain)
 
 
 @pytest.mark.parametrize("seed", range(100, 108))

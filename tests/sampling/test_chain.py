@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from building import assert_close, chain_of, lattice
 
-from dqmc_mpi.sampling import Chain, correlation_bins
+from dqmc_mpi.sampling import Chain, correlation_bins, diagnostics
 from dqmc_mpi.sampling.bins import Bins
 
 BRIDGES = ["none", "density", "evolution", "hopping", "all-pairs", "taylor", "sub-mc"]
@@ -53,6 +53,20 @@ def test_the_fit_of_the_controls_survives_a_stop():
     assert state["coefficients"].any()
     assert np.concatenate(parts).tobytes() == expected.tobytes()
     np.testing.assert_equal(state, whole.state())
+
+
+def test_resting_ends_survive_a_stop_and_keep_the_acceptance():
+    whole, plain = small_chain(end_period=3), small_chain()
+    state, parts = whole.state(), []
+    expected = whole.advance(400)
+    for sweeps in (3, 2, 1, 1, 4, 389):
+        resumed = Chain(whole.simulation, 3, 5)
+        resumed.restore(state)
+        parts.append(resumed.advance(sweeps))
+        state = resumed.state()
+    assert np.concatenate(parts).tobytes() == expected.tobytes() != plain.advance(400).tobytes()
+    acceptances = [diagnostics(chain.state())["acceptance"] for chain in (whole, plain)]
+    assert acceptances[0] == pytest.approx(acceptances[1], abs=0.02)
 
 
 def test_state_is_a_copy():

@@ -34,6 +34,7 @@ REFUSALS = [
     ("lattice.kind='triangular'", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
     ("algorithm.interval=4000; algorithm.projection=400", "algorithm.interval = 4000 is so long"),
     ("algorithm.site_flips=1", "algorithm.site_flips changes the particle number"),
+    ("algorithm.end_period=2; algorithm.beta=1", "algorithm.end_period has no meaning"),
     ("model.t2=0.1", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
     ("lattice.size=[3,3]; lattice.boundary=['open','open']", "lattice.size gives 9 sites"),
     ("model.flavors=3", "model.flavors = 3 is odd"),
