@@ -36,8 +36,7 @@ def analyze_correlations(simulation: Simulation, bins: Array) -> CorrelationResu
     warnings = (_NOMINAL_ERRORS,) if unbridged else ()
     if not simulation.timeline.origins:
         return CorrelationResults(correlations, warnings=warnings)
-    density = simulation.hamiltonian.flavors * planes.local("green").values
-    found = analyze_displaced(simulation, displaced, weights, density)
+    found = analyze_displaced(simulation, displaced, weights)
     return CorrelationResults(
         correlations, found.functions, found.summary, found.observables, warnings + found.warnings
     )

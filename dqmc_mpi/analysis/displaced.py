@@ -29,10 +29,7 @@ class DisplacedResults:
     warnings: tuple[str, ...]
 
 
-def analyze_displaced(
-    simulation: Simulation, sums: Array, weights: Array, density: Array
-) -> DisplacedResults:
-    """`density` holds the resampled values of the mean density."""
+def analyze_displaced(simulation: Simulation, sums: Array, weights: Array) -> DisplacedResults:
     line, lattice = simulation.timeline, simulation.hamiltonian.lattice
     classes = simulation.displaced_classes
     tau = (np.arange(line.times) * line.stride * simulation.settings.algorithm.dtau).round(12)
@@ -52,7 +49,9 @@ def analyze_displaced(
         covariance = np.cov(curve.bins.T) / len(sums)
         functions[name] = curve.summary() | {"covariance": covariance, "bins": curve.bins}
         summary[name] = {key: values.tolist() for key, values in curve.summary().items()}
-    # The charge susceptibility is that of n_i minus the mean density.
+    # The charge susceptibility is that of n_i minus the mean density. Their noise cancels only if
+    # both come from the same samples, and the equal-time ones have control variates subtracted.
+    density = simulation.hamiltonian.flavors * (1 - curves["green_local"].values[:, 0])
     uniform = (classes.pair_counts @ classes.waves()).real * tau[-1]
     for name, spectrum in spectra.items():
         functions[f"{name}_momentum"] = spectrum.summary() | {"bins": spectrum.bins}

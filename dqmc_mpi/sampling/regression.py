@@ -10,7 +10,7 @@ from dqmc_mpi.model.arrays import Array
 SHORTEST_WARMUP = 50
 _UNSETTLED_SHARE = 0.2  # of the warm-up
 _PAUSE_SHARE = 0.1  # of the sweeps before a fit
-_RANK_CUTOFF = 1e-10
+_RANK_CUTOFF = 1e-8
 
 
 class Regression:
@@ -37,8 +37,11 @@ class Regression:
 
     def refit_if_due(self, age: int) -> None:
         if age == self._next_fit(age):
-            gram, targets = np.hsplit(self._moments, [len(self._moments)])
-            self._coefficients = np.linalg.pinv(gram, _RANK_CUTOFF, hermitian=True)[1:] @ targets
+            # Take out the means first, or rounding would leak them into constant observables.
+            by_weight = self._moments[0]
+            centered = self._moments - np.outer(self._moments[:, 0], by_weight / by_weight[0])
+            gram, targets = np.hsplit(centered[1:, 1:], [len(self._coefficients)])
+            self._coefficients[:] = np.linalg.lstsq(gram, targets, _RANK_CUTOFF)[0]
 
     def noise(self, controls: Array) -> Array:
         return np.asarray(controls @ self._coefficients)

@@ -200,17 +200,20 @@ def _resolve_measure(settings: Settings) -> MeasureSettings:
 
 
 def _resolve_controls(settings: Settings) -> MeasureSettings:
+    model = settings.model
     needs = {
         'bridge.kind = "all-pairs", which bounds them': settings.bridge.kind == "all-pairs",
         "a bridge.window with several positions": len(timeline(settings).positions) > 1,
         f"run.warmup of at least {SHORTEST_WARMUP}, for their fit": (
             settings.run.warmup >= SHORTEST_WARMUP
         ),
-        "an interaction": settings.model.U != 0,
+        "an interaction": model.U != 0,
+        # The weights of bound quartets spread over so many decades that a fit can go far astray.
+        "two flavors or a repulsive U": model.flavors == 2 or model.U > 0,
     }
     missing = [need for need, is_met in needs.items() if not is_met]
     if settings.measure.controls == "auto":
-        return replace(settings.measure, controls=not missing)
+        return replace(settings.measure, controls=model.flavors == 2 and not missing)
     if settings.measure.controls and missing:
         raise InputError(
             f"measure.controls = true asks for control variates, which need {missing[0]}. "

@@ -59,6 +59,7 @@ def random_tables(seed):
             for sites, generator in zip([[3, 0, 1], [2, 4, 3]], generators, strict=True)
         ]
     stride = pick(1, 2)
+    has_controls = repulsive and bridge["kind"] == "all-pairs" and bridge["window"] >= 0.5
     return {
         "lattice": pick(*BIPARTITE, *([] if repulsive else 2 * FRUSTRATED)),
         "model": model,
@@ -67,6 +68,7 @@ def random_tables(seed):
         "measure": {
             "max_tau": pick(0, 1, 2, slices // stride) * stride / 16,
             "tau_step": stride / 16,
+            "controls": True if has_controls else "auto",
         },
         "run": {"seed": seed, "warmup": 50},
     }

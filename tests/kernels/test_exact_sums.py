@@ -106,7 +106,7 @@ def test_displaced_sum_over_all_configurations_is_exact(system, thermal):
 
 
 @pytest.mark.parametrize("thermal", [False, True], ids=["projected", "thermal"])
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", [name for name in SYSTEMS if name != "four-attractive"])
 def test_controls_sum_to_zero_over_all_configurations(system, thermal):
     tables = tiny_tables(system, "all-pairs", thermal, True)
     chain = chain_of(**tables, measure={"controls": True}, run={"warmup": 50})

@@ -70,3 +70,16 @@ def test_site_flips_reach_every_number_of_cold_quartets(mu, bridge, tmp_path):
     for name in ("energy", "density", "double_occupancy"):
         assert found[name].error < 0.05 * abs(exact[name])
         assert abs(found[name].mean - exact[name]) < SIGMAS * found[name].error, name
+
+
+def test_controls_leave_the_charge_susceptibility_alone(tmp_path):
+    """It is a small difference of two terms, whose noise cancels only if they share samples."""
+    tables = system(RING4, beta=2.0, U=-4.0, mu=-3.0)
+    plain, controlled = (
+        simulate(
+            varied(tables, measure={"max_tau": 2.0, "controls": on}), tmp_path / str(on), 128
+        ).time_displaced["charge_momentum"]["susceptibility"]["error"]
+        for on in (False, True)
+    )
+    assert (plain > 0).all()
+    np.testing.assert_allclose(controlled, plain, rtol=1e-6)

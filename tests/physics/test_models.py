@@ -29,3 +29,18 @@ def test_finite_temperature(tables, tmp_path):
 def test_wide_lattice(name, tmp_path):
     tables = varied(WIDE[name], algorithm={"channel": "complex"}, bridge={"spacing": 1.0})
     assert_exact(simulate(tables, tmp_path, sweeps=384), solution_of(tables))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    in_every_channel({name: GROUND[name] for name in ("open-chain", "su6-attractive")}),
+)
+def test_resting_ends(tables, tmp_path):
+    resting = varied(with_displaced(tables, 1.2), algorithm={"end_period": 5})
+    assert_exact(simulate(resting, tmp_path), solution_of(tables))
+
+
+def test_controls_with_four_flavors(tmp_path):
+    tables = GROUND["su4-repulsive"]
+    results = simulate(varied(tables, measure={"controls": True}), tmp_path)
+    assert_exact(results, solution_of(tables))

@@ -70,3 +70,12 @@ def test_controls_lower_the_noise_and_do_not_steer_the_chain(channel, length, ga
     assert noise[0].var() > gain * noise[1].var() > 0
     shifts = (plain - controlled)[:, 1].reshape(30, -1).mean(axis=1)
     assert abs(shifts.mean()) < 4 * shifts.std() / np.sqrt(len(shifts))
+
+
+def test_nearly_dependent_controls_leave_a_constant_alone():
+    rng = np.random.default_rng(2)
+    weights, noise = rng.uniform(size=300), rng.normal(size=300)
+    controls = rng.normal(size=(300, 1)) + rng.normal(size=(300, 6)) * np.logspace(-1, -6, 6)
+    samples = np.column_stack([4 * weights + noise, 4 * weights - noise])
+    total = fitted(weights, controls, samples, warmup=60).sum(axis=1)
+    assert_close(total, 8 * weights, 1e-10)

@@ -35,6 +35,7 @@ REFUSALS = [
     ("algorithm.interval=4000; algorithm.projection=400", "algorithm.interval = 4000 is so long"),
     ("algorithm.site_flips=1", "algorithm.site_flips changes the particle number"),
     ("algorithm.end_period=2; algorithm.beta=1", "algorithm.end_period has no meaning"),
+    ("model.flavors=4; model.U=-2; measure.controls=true", "measure.controls = true asks for"),
     ("model.t2=0.1", "model.U = 4.0 is repulsive and the hopping is not bipartite"),
     ("lattice.size=[3,3]; lattice.boundary=['open','open']", "lattice.size gives 9 sites"),
     ("model.flavors=3", "model.flavors = 3 is odd"),
@@ -183,6 +184,8 @@ def test_automatic_proposal(tables, proposal):
         ("algorithm.beta=2", True),
         ("bridge.kind='density'", False),
         ("run.warmup=9", False),
+        ("model.flavors=4", False),
+        ("model.flavors=4; measure.controls=true", True),
     ],
 )
 def test_automatic_controls(text, controls):
