@@ -1,7 +1,7 @@
 """The tail index of each observable's samples, by Hill's fit. Below 2 the variance is infinite.
 
 Run `python -m benchmarks.tail_indices ground` for the default bridge in the ground state,
-`distant` for its weakest case and the remedies, or `thermal` for finite temperature and tau = 1,
+`distant` for its weakest case, in either channel, or `thermal` for finite temperature and tau = 1,
 in both channels, with and without the bridge.
 """
 
@@ -28,6 +28,7 @@ _DISTANT: Tables = {
     "algorithm": {"dtau": 0.1, "projection": 12.0},
     "run": {"sweeps": 5000},
 }
+_REAL: Tables = {"algorithm": {"channel": "real"}}
 # The lattice is 4x4 unless it is named.
 SYSTEMS: dict[str, dict[str, Tables]] = {
     "ground": {
@@ -41,9 +42,9 @@ SYSTEMS: dict[str, dict[str, Tables]] = {
         "SU(4) 4x4, U = -2, 5 per flavor": {"model": {"U": -2.0, "flavors": 4, "particles": 5}},
     },
     "distant": {
-        "default": _DISTANT,
-        "`separation = [4, 4]`": merged(_DISTANT, {"bridge": {"separation": [4, 4]}}),
-        "complex channel": merged(_DISTANT, {"algorithm": {"channel": "complex"}}),
+        "default (complex)": _DISTANT,
+        "real": merged(_DISTANT, _REAL),
+        "real, `separation = [4, 4]`": merged(_DISTANT, _REAL, {"bridge": {"separation": [4, 4]}}),
     },
     "thermal": {
         f"{channel}, {label}": merged(
