@@ -38,6 +38,9 @@ cdef extern from "vector.h" nogil:
     ctypedef void (*AdjointRoutine)(
         const double*, int, int, Py_ssize_t, double*, Py_ssize_t
     ) noexcept nogil
+    ctypedef void (*TurnRoutine)(
+        const double*, int, Py_ssize_t, const double*, const double*, double*
+    ) noexcept nogil
     ctypedef void (*DiagonalRoutine)(
         const double*, const double*, int, int, Py_ssize_t, double*
     ) noexcept nogil
@@ -60,6 +63,7 @@ cdef extern from "vector.h" nogil:
         ScaleRoutine scale_rows[2]
         EliminateRoutine eliminate[2]
         AdjointRoutine adjoint[2]
+        TurnRoutine turn
         DiagonalRoutine diagonal[2]
         FlipRoutine flip[2]
         NarrowRoutine flip_narrow[2]
@@ -114,6 +118,11 @@ cdef inline void add_product(Matrix a, Matrix b, Matrix c, int sign) noexcept no
 cdef inline void overlap(Matrix a, Matrix b, Matrix c) noexcept nogil:
     """c = a^H b"""
     _product(a, b, c, True, 0, 0, 0)
+
+
+cdef inline void add_overlap(Matrix a, Matrix b, Matrix c) noexcept nogil:
+    """c += a^H b"""
+    _product(a, b, c, True, 1, 0, 0)
 
 
 cdef inline void adjoint(Matrix x, Matrix out) noexcept nogil:

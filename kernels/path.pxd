@@ -22,7 +22,7 @@ cdef class Path:
     cdef int* bounds
     cdef Matrix* checkpoints
     cdef Matrix* _between
-    cdef bint _resident
+    cdef bint resident
     cdef int _unfolded
 
     cdef unsigned char* slice_fields(self, int index) noexcept nogil

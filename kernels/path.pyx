@@ -48,9 +48,9 @@ cdef class Path:
         """Stabilize at the boundaries `bounds`, which must be symmetric, and rebuild the states."""
         cdef Py_ssize_t state_size = self.trial.rows * self.trial.stride * sizeof(double)
         cdef bint thermal = self.trial.rows > self.sites
-        self._resident = not thermal and state_size * self.slices <= RESIDENT_BYTES
+        self.resident = not thermal and state_size * self.slices <= RESIDENT_BYTES
         cdef int index, count = len(bounds) + 1
-        count += self.slices if self._resident else np.diff(bounds).max()
+        count += self.slices if self.resident else np.diff(bounds).max()
         self._plan = None  # free the old states first
         self._plan = Arena(self._arena.parts == 2)
         self.segments = len(bounds) - 1
@@ -97,7 +97,7 @@ cdef class Path:
 
     cdef void unfold(self, int segment) noexcept nogil:
         """Make `far` valid at all boundaries of a segment."""
-        if not self._resident and segment != self._unfolded:
+        if not self.resident and segment != self._unfolded:
             self._propagate_far(segment)
 
     cdef Matrix far(self, int segment, int boundary) noexcept nogil:
@@ -127,7 +127,7 @@ cdef class Path:
             self.stabilizer.rebase(self.checkpoints[segment])
 
     cdef Matrix* _slot(self, int segment, int boundary) noexcept nogil:
-        return self._between + boundary - (0 if self._resident else self.bounds[segment])
+        return self._between + boundary - (0 if self.resident else self.bounds[segment])
 
     cdef void _propagate_far(self, int segment) noexcept nogil:
         cdef int index
@@ -152,7 +152,7 @@ cdef class Path:
             for site in range(self.sites):
                 low[site], high[site] = conjugates[high[site]], conjugates[low[site]]
         _reverse(self.checkpoints, self.segments + 1)
-        if self._resident:
+        if self.resident:
             _reverse(self._between, self.slices)
         if self.position >= 0:
             self.position = self.slices - self.position

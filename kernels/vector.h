@@ -56,6 +56,8 @@ typedef struct {
                          double re, double im, int exchange);
     void (*adjoint[2])(const double *x, int rows, int columns, ptrdiff_t stride, double *out,
                        ptrdiff_t out_stride);
+    void (*turn)(const double *x, int size, ptrdiff_t stride, const double *cosines,
+                 const double *sines, double *out);
     void (*diagonal[2])(const double *x, const double *y, int rows, int width, ptrdiff_t stride,
                         double *out);
     /* These two return one bit per accepted flip. */

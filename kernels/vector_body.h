@@ -71,6 +71,7 @@ static const VectorCode NAME(code) = {
     {NAME(scale_rows_real), NAME(scale_rows_complex)},
     {NAME(eliminate_real), NAME(eliminate_complex)},
     {NAME(adjoint_real), NAME(adjoint_complex)},
+    NAME(turn),
     {NAME(diagonal_real), NAME(diagonal_complex)},
     {NAME(flip_real), NAME(flip_complex)},
     {NAME(flip_narrow_real), NAME(flip_narrow_complex)},

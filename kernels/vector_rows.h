@@ -53,25 +53,49 @@ INLINE void NAME(eliminate)(double *x, int rows, int width, ptrdiff_t stride, in
         tile[i] = low;                                        \
     }
 
+/* The transpose of the square of one vector's width whose corner is x. Missing rows are zero. */
+INLINE void NAME(transpose_tile)(const double *x, int rows, ptrdiff_t stride, Vector *tile,
+                                 const int is_complex) {
+    const int side = LANES >> is_complex;
+    UNROLLED for (int i = 0; i < side; i++) tile[i] = i < rows ? AT(x + i * stride) : (Vector){0};
+    BUTTERFLY(ZIP1, 1)
+#if LANES >= 4
+    BUTTERFLY(ZIP2, 2)
+#endif
+#if LANES == 8
+    BUTTERFLY(ZIP4, 4)
+#endif
+}
+
 INLINE void NAME(adjoint)(const double *x, int rows, int columns, ptrdiff_t stride, double *out,
                           ptrdiff_t out_stride, const int is_complex) {
     const int side = LANES >> is_complex;
     for (int row = 0; row < rows; row += side)
         for (int column = 0; column < columns; column += side) {
             Vector tile[LANES];
-            UNROLLED for (int i = 0; i < side; i++)
-                tile[i] = row + i < rows ? AT(x + (row + i) * stride + (column << is_complex))
-                                         : (Vector){0};
-            BUTTERFLY(ZIP1, 1)
-#if LANES >= 4
-            BUTTERFLY(ZIP2, 2)
-#endif
-#if LANES == 8
-            BUTTERFLY(ZIP4, 4)
-#endif
+            NAME(transpose_tile)(x + row * stride + (column << is_complex), rows - row, stride,
+                                 tile, is_complex);
             UNROLLED for (int i = 0; i < side; i++)
                 if (column + i < columns)
                     AT(out + (column + i) * out_stride + (row << is_complex)) =
                         is_complex ? FLIP(tile[i], SIGN_BITS(1)) : tile[i];
+        }
+}
+
+/* out_ij = cos(a_i - a_j) x_ji + sin(a_i - a_j) x_ij, for real squares and the angles a. */
+static TARGET void NAME(turn)(const double *x, int size, ptrdiff_t stride, const double *cosines,
+                              const double *sines, double *out) {
+    for (int row = 0; row < size; row += LANES)
+        for (int j = 0; j < size; j += LANES) {
+            const Vector c = AT(cosines + j), s = AT(sines + j);
+            Vector tile[LANES];
+            NAME(transpose_tile)(x + j * stride + row, size - j, stride, tile, 0);
+            UNROLLED for (int k = 0; k < LANES; k++) {
+                const int i = row + k;
+                if (i >= size) continue;
+                const Vector plain = AT(x + i * stride + j);
+                AT(out + i * stride + j) =
+                    cosines[i] * (c * tile[k] - s * plain) + sines[i] * (s * tile[k] + c * plain);
+            }
         }
 }

@@ -93,8 +93,9 @@ cdef class Window:
             self._displaced.resume(self._half_near, self._inverse, self._half_far)
 
     cdef void _cross(self, int segment, int index) noexcept nogil:
-        if index > self._path.bounds[segment]:  # `_enter` has done the first link
-            self._path.step.apply(self._near, self._linked, self._path.scratch)
+        cdef Matrix moving = row_range(self._near, 0, self._path.sites)
+        if index > self._path.bounds[segment]:  # `_enter` has done the first link and frozen rows
+            self._path.step.apply(moving, self._linked, self._path.scratch)
         self._path.step.apply(self._paired, self._paired_linked, self._path.scratch)
         if self._controlling:
             self._controls.add(index, self._paired_linked, self._path.far(segment, index))

@@ -10,6 +10,7 @@ import pytest
 from dqmc_mpi.parallel.threads import prevent_thread_pools
 
 prevent_thread_pools()
+pytest.register_assert_rewrite("dense_path.checks")
 # Tests inside a cluster job must not inherit its deadline or its count of tasks.
 for name in [name for name in os.environ if name.startswith("SLURM_")]:
     del os.environ[name]

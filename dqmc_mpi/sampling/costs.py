@@ -9,6 +9,7 @@ from dqmc_mpi.model.separations import class_count
 from dqmc_mpi.sampling.bins import DISPLACED_PLANES
 from dqmc_mpi.sampling.controls import CONTROL_COUNT, slice_weights
 from dqmc_mpi.sampling.monitor import LONGEST_INTERVAL
+from dqmc_mpi.sampling.packing import may_pack
 from dqmc_mpi.sampling.timeline import timeline
 from dqmc_mpi.settings import Settings
 
@@ -17,6 +18,7 @@ _WORK_STATES = 14
 _WORK_SQUARES = 7  # N x N matrices of the window and of Wick's theorem
 _DISPLACED_SQUARES = 16
 _DRESSING_SQUARES = 7
+_PACKED_SQUARES = 3
 _MODEL_SQUARES = 12  # real N x N tables of the Simulation and their copies in the kernels
 _SCALARS = 12
 _RESTING_COST = 0.15  # of a slice that is only propagated, beside one that is updated
@@ -55,6 +57,7 @@ def chain_bytes(settings: Settings) -> int:
     kept = (line.slices // one + (line.slices if resident else one) for one in intervals)
     states = max(kept) + _WORK_STATES
     squares = _WORK_SQUARES + _DISPLACED_SQUARES * bool(line.origins)
+    squares += _PACKED_SQUARES * may_pack(settings)
     bridge = settings.bridge
     if bridge.kind in ("evolution", "taylor", "sub-mc") or bridge.left or bridge.right:
         squares += _DRESSING_SQUARES

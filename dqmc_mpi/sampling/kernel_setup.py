@@ -6,15 +6,17 @@ import numpy as np
 
 from dqmc_mpi._kernels.bridge import Bridge
 from dqmc_mpi._kernels.controls import Controls
+from dqmc_mpi._kernels.density import PlainDensity
+from dqmc_mpi._kernels.density_sweep import DensitySweeper
 from dqmc_mpi._kernels.displaced import Displaced
 from dqmc_mpi._kernels.exact_bridge import ExactBridge
 from dqmc_mpi._kernels.fields import FieldTable
+from dqmc_mpi._kernels.packed_density import PackedDensity
 from dqmc_mpi._kernels.path import Path
 from dqmc_mpi._kernels.shift import Shifter
 from dqmc_mpi._kernels.site_flip import SiteFlipper
 from dqmc_mpi._kernels.stabilize import Stabilizer
 from dqmc_mpi._kernels.sweep import Sweeper
-from dqmc_mpi._kernels.thermal_sweep import ThermalSweeper
 from dqmc_mpi._kernels.update import Updater
 from dqmc_mpi._kernels.wick import Wick
 from dqmc_mpi._kernels.window import Window
@@ -22,6 +24,7 @@ from dqmc_mpi.model.arrays import Array
 from dqmc_mpi.sampling.bridges import APPROXIMATE
 from dqmc_mpi.sampling.controls import control_kernel
 from dqmc_mpi.sampling.original_bridge import original_bridge
+from dqmc_mpi.sampling.packing import BREAKS_SYMMETRY
 from dqmc_mpi.sampling.simulation import Simulation
 from dqmc_mpi.sampling.timeline import number
 
@@ -75,17 +78,32 @@ def assemble(simulation: Simulation, fields: Array, generator: np.random.SFC64) 
             path, simulation.settings, simulation.hamiltonian, simulation.fields
         )
     window = Window(path, wick, classes.count, line.margin, line.positions, displaced, controls)
-    block = min(int(number(algorithm.block)), path.sites)
-    updater = Updater(table, orbitals, block, simulation.is_complex)
-    if algorithm.beta is not None:
-        attempts = int(number(algorithm.site_flips))
-        flipper = SiteFlipper(path, attempts) if attempts else None
-        sweeper = ThermalSweeper(path, updater, window, flipper, generator, simulation.back_step)
-        return Kernels(path, window, displaced, controls, sweeper)
-    shifter = None if simulation.translations is None else Shifter(path, simulation.translations)
     return Kernels(
-        path, window, displaced, controls, Sweeper(path, updater, window, shifter, generator)
+        path, window, displaced, controls, _sweeper(simulation, table, path, window, generator)
     )
+
+
+def _sweeper(
+    simulation: Simulation,
+    table: FieldTable,
+    path: Path,
+    window: Window,
+    generator: np.random.SFC64,
+) -> Sweeper:
+    algorithm = simulation.settings.algorithm
+    block = min(int(number(algorithm.block)), path.sites)
+    updater = Updater(table, simulation.end_state.shape[1], block, simulation.is_complex)
+    shifter = None if simulation.translations is None else Shifter(path, simulation.translations)
+    parts = path, updater, window, shifter, generator
+    attempts = 0 if algorithm.beta is None else int(number(algorithm.site_flips))
+    flipper = SiteFlipper(path, attempts) if attempts else None
+    if simulation.packing_signs is not None:
+        has_defect = BREAKS_SYMMETRY[simulation.settings.bridge.kind]
+        packed = PackedDensity(path, simulation.packing_signs, block, has_defect)
+        return DensitySweeper(*parts, flipper, packed)
+    if algorithm.beta is not None:
+        return DensitySweeper(*parts, flipper, PlainDensity(path, updater, simulation.back_step))
+    return Sweeper(*parts)
 
 
 def _bridge(simulation: Simulation, generator: np.random.SFC64) -> Bridge | None:

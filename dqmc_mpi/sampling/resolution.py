@@ -16,6 +16,7 @@ from dqmc_mpi.sampling.bridge_choice import resolve_bridge
 from dqmc_mpi.sampling.bridges import EXACT_BRIDGES
 from dqmc_mpi.sampling.channel import real_fields_pin, resolve_channel
 from dqmc_mpi.sampling.costs import orbital_count
+from dqmc_mpi.sampling.packing import has_symmetric_hopping, may_pack
 from dqmc_mpi.sampling.regression import SHORTEST_WARMUP
 from dqmc_mpi.sampling.timeline import number, path_length, timeline, whole_steps
 from dqmc_mpi.settings import AlgorithmSettings, MeasureSettings, Settings
@@ -48,6 +49,7 @@ def resolve(settings: Settings) -> Settings:
     _check_interval(settings, hamiltonian)
     _check_trial(settings)
     settings = replace(settings, bridge=resolve_bridge(settings, hamiltonian))
+    settings = replace(settings, algorithm=_resolve_block(settings, hamiltonian))
     settings = replace(
         settings,
         algorithm=_resolve_shifts(settings, hamiltonian),
@@ -104,10 +106,16 @@ def _resolve_sampler(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmS
             "algorithm.site_flips changes the particle number, which the ground state fixes. "
             "Remove it."
         )
-    if algorithm.block == "auto":
-        orbitals = orbital_count(settings)
-        algorithm = replace(algorithm, block=8 if orbitals < 400 else 16)
     return algorithm
+
+
+def _resolve_block(settings: Settings, hamiltonian: Hamiltonian) -> AlgorithmSettings:
+    if settings.algorithm.block != "auto":
+        return settings.algorithm
+    is_large = orbital_count(settings) >= 400
+    if may_pack(settings) and has_symmetric_hopping(settings, hamiltonian):
+        is_large = hamiltonian.lattice.sites >= 100
+    return replace(settings.algorithm, block=16 if is_large else 8)
 
 
 def _default_proposal(

@@ -15,6 +15,7 @@ from dqmc_mpi.sampling.bridges import EXACT_BRIDGES
 from dqmc_mpi.sampling.cautions import cautions
 from dqmc_mpi.sampling.costs import orbital_count
 from dqmc_mpi.sampling.observables import Scalars
+from dqmc_mpi.sampling.packing import packing_signs, symmetrized
 from dqmc_mpi.sampling.timeline import number, timeline
 from dqmc_mpi.settings import Settings
 
@@ -41,6 +42,9 @@ class Simulation:
         define_bridge = EXACT_BRIDGES.get(settings.bridge.kind)
         self.bridge = define_bridge(settings, self.hamiltonian) if define_bridge else None
         end_state = self._end_state(exponential(one_body, -dtau / 2))
+        self.packing_signs = packing_signs(settings, self.hamiltonian, end_state)
+        if self.packing_signs is not None and settings.algorithm.beta is None:
+            end_state = symmetrized(end_state, self.packing_signs)
         self.is_complex = bool(self.bridge and self.bridge.is_complex) or any(
             np.iscomplexobj(part) for part in (one_body, end_state, self.fields.couplings)
         )
@@ -58,7 +62,7 @@ class Simulation:
 
     @cached_property
     def back_step(self) -> Propagator:
-        """Only a thermal sweep needs it."""
+        """Only a thermal sweep without packing needs it."""
         return self._propagator(-self.settings.algorithm.dtau)
 
     def _propagator(self, tau: float) -> Propagator:
