@@ -47,8 +47,8 @@ CASES = [
     ),
     Case("honeycomb 6x6", lattice(6, "honeycomb"), {"real": 10}),
     Case("honeycomb 12x12", lattice(12, "honeycomb"), {"real": 10}),
-    Case("8x8, beta = 8", lattice(8, algorithm={"beta": 8}), {"real": 5, "complex": None}),
-    Case("16x16, beta = 8", lattice(16, algorithm={"beta": 8}), {"real": 5, "complex": None}),
+    Case("8x8, beta = 8", lattice(8, algorithm={"beta": 8}), {"real": 5, "complex": 5}),
+    Case("16x16, beta = 8", lattice(16, algorithm={"beta": 8}), {"real": 5, "complex": 5}),
 ]
 TOO_LARGE_FOR_ALF = Case("24x24", lattice(24), {"real": None})
 
@@ -57,6 +57,8 @@ def useful_operations(chain: sampling.Chain) -> float:
     """Those of the local updates alone: no hopping, stabilization or work inside a block."""
     simulation, path = chain.simulation, chain.kernels.path
     acceptance = sampling.diagnostics(chain.state())["acceptance"]
+    if simulation.packing_signs is not None:
+        return 4 * acceptance * path.slices * path.sites**3
     thermal = simulation.settings.algorithm.beta is not None
     products = acceptance if thermal else 1 + 2 * acceptance
     per_product = 8 if simulation.is_complex else 2
