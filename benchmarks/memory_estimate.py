@@ -20,17 +20,19 @@ from dqmc_mpi.storage.input import read_input
 TOLERANCE = 0.2
 RANKS = 2
 SHORT_RUN = f"run.warmup=1 run.sweeps=2 run.bins=2 run.chains={2 * RANKS} run.seed=1"
+# A thermal chain reaches its peak only once the stabilization interval has grown.
+THERMAL = "algorithm.beta=8 run.warmup=20"
 CASES = [
     "lattice.size=[4,4]",
     "lattice.size=[12,12] algorithm.channel=complex",
     "lattice.size=[16,16]",
     "lattice.size=[12,12] measure.max_tau=4",
-    "lattice.size=[12,12] algorithm.beta=8 measure.max_tau=4",
+    f"lattice.size=[12,12] {THERMAL} measure.max_tau=4",
 ]
 LARGE_CASES = [
     "lattice.size=[24,24]",
     "lattice.size=[32,32]",
-    "lattice.size=[20,20] algorithm.beta=8",
+    f"lattice.size=[20,20] {THERMAL}",
 ]
 
 
