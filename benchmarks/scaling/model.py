@@ -20,8 +20,8 @@ from dqmc_mpi.settings import RunSettings
 
 RANKS = (256, 512, 1024, 2048, 4096)
 # From `python -m benchmarks.many_ranks`; see "256 ranks" in docs/clusters.md.
-START_UP = 1.2  # core seconds per rank
-CLOSING = 4.2
+START_UP = 1.1  # core seconds per rank
+CLOSING = 2.8
 
 
 def forecast(arguments: Namespace) -> Figure:
