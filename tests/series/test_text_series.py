@@ -15,6 +15,11 @@ CSV = BODY.replace(" ", ",")
 GERMAN = BODY.replace(" ", ";").replace(".", ",")
 
 
+def gzipped(text):
+    """Without a timestamp: the bytes enter the test's id, on which parallel workers must agree."""
+    return gzip.compress(text.encode(), mtime=0)
+
+
 @pytest.fixture
 def read(tmp_path):
     def columns_and_notes(content, **options):
@@ -45,7 +50,7 @@ def read(tmp_path):
         ("a,b\n" + CSV).encode("utf-8-sig"),
         "a b\n" + BODY.replace("-", "\u2212"),
         "a b\n-1.35D+01 5.0d-1\n.225E1 -0.175+001\n+1.25Q-1 3.\n7 1.5\n",
-        gzip.compress(("a b\n" + BODY).encode()),
+        gzipped("a b\n" + BODY),
     ],
 )
 def test_spellings_of_one_table(read, content):
@@ -95,7 +100,7 @@ def test_what_is_left_out_is_reported(read, content, note):
         ("a\tb\n" + "1,500\t2\n" * 4, "line 2: the comma in '1,500'"),
         (b"PK\x03\x04rest", "workbook"),
         (bytes(range(256)), "binary data"),
-        (gzip.compress(BODY.encode())[:-9], "damaged or cut off"),
+        (gzipped(BODY)[:-9], "damaged or cut off"),
         pytest.param("1.0 " * 1001 + "\n", "transpose", id="wide"),
         pytest.param("1" * (lines.MAX_LINE + 1), "line 1: longer than", id="long"),
     ],
